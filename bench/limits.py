@@ -9,6 +9,7 @@ import fastmes
 from bench import stars
 from fastmes.bank.templates import N_ROWS, N_TEMPLATES
 from fastmes.fft import inverse_plan
+from fastmes.mes.ceilings import ceilings_of
 from fastmes.mes.coarse_fold import fold_pools, sum_tile
 from fastmes.mes.exhaustive import mmes_map
 from fastmes.mes.series import connect
@@ -44,9 +45,9 @@ def throughputs(curve: fastmes.LightCurve, timed: Callable) -> dict:
     ranges = (3 * POOL_PERIODS[0], 3 * POOL_PERIODS[1], 1e9, 0)
     # Only the additions that fall on data are counted: one for each bin and period.
     useful = POOL_BINS * np.log(POOL_PERIODS[1] / POOL_PERIODS[0]) * POOL_BINS / 2
-    screen_s = timed(
-        lambda: fold_pools(scores, 1.0, layout, 3 * POOL_BINS, ranges, 100.0, np.full((1, 12, 5), -1e9)), 9
-    )
+    # With no ceilings, so that each of them is made.
+    seeds, ceilings = np.full((1, 12, 5), -1e9), ceilings_of(scores[:0])
+    screen_s = timed(lambda: fold_pools(scores, ceilings, 1.0, layout, 3 * POOL_BINS, ranges, 100.0, seeds), 9)
 
     star = stars.Host(curve).scores(config)
     whitened, events, grid = star.whitened[4], star.events[4], star.setup.grid((100, 100.1))

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from fastmes.jit import inlined, kernel
+from fastmes.mes.ceilings import aim_at_ceilings
 from fastmes.simd import TILE_BYTES, lanes_over, load_tile, lowest_bit, store, zero_tile
 
 PERIODS_PER_PASS = 64  # a tile's data stay in the first-level cache over this many periods
-SHARED_FROM_TRANSITS = 16  # from here on it pays to share partial sums between neighbouring periods
+SHARED_FROM_TRANSITS = 28  # from here on, sharing partial sums between periods saves more than ceilings do
 SAME_PEAK_BINS = 2.5
 SEED_COLUMNS = 5
 SCORE, PERIOD, PHASE, STEP, LOG_PRIOR = range(SEED_COLUMNS)  # the middle three are in ticks
@@ -26,11 +27,19 @@ def sum_tile(source: np.ndarray, offsets: np.ndarray, first: int, stop: int, shi
 
 @kernel
 def fold_pools(
-    scores: np.ndarray, unit: float, layout: tuple, n_ticks: int, ranges: tuple, floor: float, seeds: np.ndarray
+    scores: np.ndarray,
+    ceilings: np.ndarray,
+    unit: float,
+    layout: tuple,
+    n_ticks: int,
+    ranges: tuple,
+    floor: float,
+    seeds: np.ndarray,
 ) -> None:
     """Fold each pool at the periods exp(2·k / length) bins, and keep in `seeds` each chunk's best peaks.
 
     Phase is counted from the middle, so that step moves the first and last transits by one bin each.
+    `ceilings` are those of `scores`, or empty: they save time, and do not change a sum.
     """
     starts, lengths, steps, log_priors = layout
     low, high, chunk_ticks, first_chunk = ranges
@@ -50,6 +59,7 @@ def fold_pools(
         width = (int(np.exp(stop * log_step)) + 2 * rows + 2 * TILE_BYTES) // TILE_BYTES * TILE_BYTES
         partial = np.zeros(rows * width if run > 1 else 0, dtype=scores.dtype)
         offsets, members = np.empty(batch * rows, dtype=np.int32), np.empty(run, dtype=np.int32)
+        paired = np.empty_like(offsets)
         periods, chunks = np.empty(batch), np.empty(batch, dtype=np.int64)
         limits = np.empty(len(seeds), dtype=np.int64)
         for chunk in range(len(seeds)):
@@ -65,9 +75,12 @@ def fold_pools(
             centre = starts[pool] + middle
             used = _aim(scores, centre, length, periods, count, run, rows, width, members, partial, offsets)
             bounds = (centre - length // 2 - 1, centre + length // 2 + 1) if run == 1 else (-TILE_BYTES, len(partial))
-            _fold_batch(
-                partial if run > 1 else scores, offsets, used, bounds, periods, count, chunks, limits, record, seeds
-            )
+            cells, own = (partial if run > 1 else scores, offsets), (periods, chunks, count, used)
+            if run == 1 and ceilings.size:
+                aim_at_ceilings(offsets, count, used, ceilings.shape[1], paired)
+                _fold_batch(cells, (ceilings.reshape(-1), paired), 2, bounds, own, limits, record, seeds)
+            else:
+                _fold_batch(cells, cells, 1, bounds, own, limits, record, seeds)
 
 
 @inlined
@@ -106,46 +119,59 @@ def _aim(
 
 @inlined
 def _fold_batch(
-    source: np.ndarray,
-    offsets: np.ndarray,
-    rows: int,
+    cells: tuple,
+    tiles: tuple,
+    span: int,
     bounds: tuple,
-    periods: np.ndarray,
-    count: int,
-    chunks: np.ndarray,
+    batch: tuple,
     limits: np.ndarray,
     record: tuple,
     seeds: np.ndarray,
 ) -> None:
+    """Sum `tiles`, whose lanes each stand for `span` periods and phases of `cells`. Both are (array, offsets)."""
+    (source, offsets), (tiled, tile_offsets), (periods, chunks, count, rows) = cells, tiles, batch
     lanes, saturated = TILE_BYTES // source.itemsize, 2 ** (8 * source.itemsize - 1) - 2
     phases = int(periods[count - 1]) + 2
-    for tile in range(0, phases, lanes):
+    for tile in range(0, -(-phases // span), lanes):
         low, high = 0, rows
         # Leave out the first and last transits where this whole tile lies outside the data.
-        while low < high and offsets[low] + tile + lanes < bounds[0]:
+        while low < high and offsets[low] + span * (tile + lanes) < bounds[0]:
             low += 1
-        while high > low and offsets[high - 1] + tile > bounds[1]:
+        while high > low and offsets[high - 1] + span * tile > bounds[1]:
             high -= 1
-        for i in range(count):
-            first, stop, chunk = i * rows + low, i * rows + high, chunks[np.uintp(i)]
-            sums, limit = sum_tile(source, offsets, first, stop, tile), min(limits[np.uintp(chunk)], saturated)
+        for group in range(-(-count // span)):
+            first, last = group * span, min(group * span + span, count) - 1
+            limit = min(limits[np.uintp(chunks[np.uintp(first)])], limits[np.uintp(chunks[np.uintp(last)])], saturated)
+            sums = sum_tile(tiled, tile_offsets, group * rows + low, group * rows + high, tile)
             if not lanes_over(sums, -1, limit):
                 continue
-            best, best_phase = 0, 0
-            for quarter in range(4):
-                over = lanes_over(sums, quarter, limit)
-                while over:
-                    phase = tile + quarter * (lanes // 4) + lowest_bit(over)
-                    over &= over - np.uint64(1)
-                    # The lane may have saturated, so it is summed again in full width.
-                    value = 0
-                    for row in range(first, stop):
-                        value += source[np.uintp(offsets[np.uintp(row)] + phase)]
-                    if value > best and phase < phases:
-                        best, best_phase = value, phase
-            if best > limits[chunk]:
-                _keep(seeds, chunk, best, periods[i], best_phase - phases // 2, record)
-                limits[chunk] = _limit(seeds, chunk, record)
+            for i in range(first, last + 1):
+                best, phase = _best_cell(
+                    sums, limit, source, offsets[i * rows + low : i * rows + high], tile, span, phases
+                )
+                if best > limits[chunks[i]]:
+                    _keep(seeds, chunks[i], best, periods[i], phase - phases // 2, record)
+                    limits[chunks[i]] = _limit(seeds, chunks[i], record)
+
+
+@inlined
+def _best_cell(
+    sums: Any, limit: int, source: np.ndarray, offsets: np.ndarray, tile: int, span: int, phases: int
+) -> tuple[int, int]:
+    """The highest sum and its phase, among the lanes over `limit`. Those are bounds, or may have saturated."""
+    best, best_phase = 0, 0
+    for quarter in range(4):
+        over = lanes_over(sums, quarter, limit)
+        while over:
+            start = span * (tile + quarter * (TILE_BYTES // source.itemsize // 4) + lowest_bit(over))
+            over &= over - np.uint64(1)
+            for phase in range(start, min(start + span, phases)):
+                value = 0
+                for offset in offsets:
+                    value += source[np.uintp(offset + phase)]
+                if value > best:
+                    best, best_phase = value, phase
+    return best, best_phase
 
 
 @inlined

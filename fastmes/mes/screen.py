@@ -13,6 +13,7 @@ from scipy.special import ndtri
 from fastmes.bank.templates import N_SHIFTS
 from fastmes.config import Screen
 from fastmes.jit import kernel
+from fastmes.mes.ceilings import ceilings_of
 from fastmes.mes.coarse_fold import LOG_PRIOR, PERIOD, PHASE, SCORE, SEED_COLUMNS, fold_pools
 from fastmes.mes.grid import Grid, Packed
 from fastmes.mes.pooling import Pool
@@ -21,7 +22,9 @@ from fastmes.simd import TILE_BYTES
 BAND_RATIO = 1.25  # periods in a band share one amplitude
 # Integer steps to one unit of SNR². With more transits each is too faint for 8 bits.
 UNIT_8_BITS, UNIT_16_BITS, MOST_TRANSITS_8_BITS = 1.25, 32.0, 80
-CELLS_OVER_FLOOR = 30
+CELLS_OVER_FLOOR, MOST_SHARE_OVER_FLOOR = 30, 0.4
+LEAST_TUNED_TRANSITS = 3
+CEILINGS_FROM_RATIO = 1.02  # a narrower band has too few periods to repay making them
 _NO_SEED = -1e9
 
 
@@ -68,7 +71,7 @@ def tuned_band(pools: Sequence[Pool], grid: Grid, low_d: float, high_d: float, s
     """The additive scores for periods from `low_d` to `high_d`."""
     # The amplitude is that of the whole band, so a narrow search screens as a wide one does.
     power = np.floor(np.log(np.sqrt(low_d * high_d)) / np.log(BAND_RATIO)) + 0.5
-    n_transits = max(grid.axis.span_d / BAND_RATIO**power, 3)
+    n_transits = max(grid.axis.span_d / BAND_RATIO**power, LEAST_TUNED_TRANSITS)
     kind, unit = (np.int8, UNIT_8_BITS) if n_transits <= MOST_TRANSITS_8_BITS else (np.int16, UNIT_16_BITS)
     # A bin with no data scores A², so that must be a whole number of steps, or gaps would bias the sums.
     amplitude = np.sqrt(max(round(unit * settings.tuned_snr2 / n_transits), 1) / unit)
@@ -84,7 +87,7 @@ def tuned_band(pools: Sequence[Pool], grid: Grid, low_d: float, high_d: float, s
     log_priors = np.log([prior[own.templates].sum() for own in pools])
     # A narrow chunk or a short light curve has few cells, and must still get its seeds.
     cells = min(grid.chunk_d, high_d - low_d) / grid.axis.tick_d * np.sum(lengths / steps) / 2
-    floor_snr = min(settings.floor_snr, -ndtri(min(CELLS_OVER_FLOOR / max(cells, 1), 0.4)))
+    floor_snr = min(settings.floor_snr, -ndtri(min(CELLS_OVER_FLOOR / max(cells, 1), MOST_SHARE_OVER_FLOOR)))
     floor = float(per_snr * floor_snr + log_priors.max())
     return Band(float(low_d), float(high_d), unit, per_snr, floor, scores, starts, lengths, steps, log_priors)
 
@@ -97,7 +100,8 @@ def screen(band: Band, grid: Grid, settings: Screen) -> Seeds:
     tick_d = grid.axis.tick_d
     ranges = (band.low_d / tick_d, band.high_d / tick_d, grid.chunk_d / tick_d, first_chunk)
     layout = (band.starts, band.lengths, band.steps, band.log_priors)
-    fold_pools(band.scores, band.unit, layout, grid.axis.n_ticks, ranges, band.floor, seeds)
+    ceilings = ceilings_of(band.scores if band.high_d > CEILINGS_FROM_RATIO * band.low_d else band.scores[:0])
+    fold_pools(band.scores, ceilings, band.unit, layout, grid.axis.n_ticks, ranges, band.floor, seeds)
     return Seeds(*_on_exact_grid(seeds, grid.packed, band.per_snr))
 
 

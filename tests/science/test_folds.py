@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
 from science_helpers import DEFAULT, PAPER, gaussian, planet_of_snr, scores_of, with_planet
 from scipy import ndimage
 from scipy.special import logsumexp
@@ -15,6 +16,7 @@ import fastmes
 from fastmes.bank.templates import N_SHORT, N_TEMPLATES, ROW_SHIFT, ROW_TEMPLATE, load_bank
 from fastmes.lightcurve import KEPLER_CADENCE_D
 from fastmes.mes import cells, coarse_fold, peaks
+from fastmes.mes.ceilings import ceilings_of
 from fastmes.mes.exhaustive import chunk_ranges, mmes_map
 from fastmes.mes.grid import period_grid, period_prior
 from fastmes.mes.search import Scores, fold
@@ -116,17 +118,33 @@ def test_transits_are_all_those_on_the_axis(n_ticks, period, phase):
     )
 
 
-def coarse_best(scores, period_range):
+def coarse_best(scores, period_range, bounded=False):
     """The screen's best seed in one pool of 3-tick bins that lies in the middle of `scores`."""
     length, seeds = len(scores) // 3, np.full((1, 3, 5), -1e9)
     layout = (np.array([length]), np.array([length]), np.array([3]), np.zeros(1))
-    coarse_fold.fold_pools(scores, 1.0, layout, 3 * length, (*(3.0 * p for p in period_range), 1e9, 0), 1.0, seeds)
+    ceilings, ranges = ceilings_of(scores if bounded else scores[:0]), (*(3.0 * p for p in period_range), 1e9, 0)
+    coarse_fold.fold_pools(scores, ceilings, 1.0, layout, 3 * length, ranges, 1.0, seeds)
     score, period, phase = seeds[0, seeds[0, :, 0].argmax(), :3]
     return score, period / 3, (phase - 1) / 3
 
 
-@pytest.mark.parametrize("kind", [np.int8, np.int16])
-def test_coarse_fold_equals_a_plain_one(kind):
+@given(arrays(np.int8, st.integers(0, 300)))
+def test_ceilings_are_the_maxima_of_their_windows(scores):
+    for row, ceilings in enumerate(ceilings_of(scores)):
+        starts = range(row % 2, 2 * (len(scores) // 2 - 2), 2)
+        assert ceilings.tolist() == [scores[start : start + 2 + row // 2].max() for start in starts]
+
+
+@given(st.floats(500, 5900), st.integers(0, 2**32 - 1))
+def test_ceilings_lose_no_peak(period, seed):
+    scores = np.zeros(36_000, dtype=np.int8)
+    scores[12_000:24_000] = np.random.default_rng(seed).integers(-12, 13, 12_000)
+    period_range = (period, 1.007 * period)
+    assert coarse_best(scores, period_range, bounded=True)[0] == coarse_best(scores, period_range)[0]
+
+
+@pytest.mark.parametrize(("kind", "bounded"), [(np.int8, False), (np.int8, True), (np.int16, False)])
+def test_coarse_fold_equals_a_plain_one(kind, bounded):
     length, scores = 6000, np.zeros(18_000, dtype=kind)
     scores[length : 2 * length] = np.random.default_rng(2).integers(-12, 13, length)
     plain = []
@@ -134,7 +152,7 @@ def test_coarse_fold_equals_a_plain_one(kind):
         period, phases = np.exp(2 * k / length), np.arange(-512, 512)
         sums = scores[9000 + phases[:, None] + np.floor(np.arange(-4, 5) * period + 0.5).astype(int)].sum(axis=1)
         plain.append((sums.max(), period, phases[sums.argmax()]))
-    assert coarse_best(scores, (1000, 1020)) == pytest.approx(max(plain))
+    assert coarse_best(scores, (1000, 1020), bounded) == pytest.approx(max(plain))
 
 
 @pytest.mark.parametrize(
@@ -160,6 +178,7 @@ def test_both_folds_compile_to_vector_instructions(scores):
     coarse = assembly(
         coarse_fold.fold_pools,
         np.zeros(2700, np.int8),
+        np.zeros((6, 0), np.int8),
         1.0,
         layout,
         2700,
