@@ -11,7 +11,7 @@ import fastmes
 from fastmes.errors import InputError
 
 from . import options
-from .resources import keep_freed_memory, limit_library_threads, usable_cores
+from .resources import import_pipeline, keep_freed_memory, limit_library_threads, usable_cores
 
 if TYPE_CHECKING:
     from fastmes.result import Result
@@ -89,6 +89,7 @@ def demo(significance: bool, seed: int, threads: int, out: Path, as_json: bool) 
     _make_folder(out)
     keep_freed_memory()
     click.echo("Simulating four years of a noisy star with one small planet.", err=True)
+    import_pipeline()
     curve, planet = demo_star(seed=seed)
     with Meter() as meter:
         result = fastmes.search(

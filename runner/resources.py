@@ -1,8 +1,11 @@
-"""How a process that searches uses cores and memory."""
+"""How a process that searches starts, and uses cores and memory."""
 
 import ctypes
+import gc
 import os
 import platform
+import sys
+from importlib import import_module
 
 # Numerical libraries read these once, when they are imported.
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -10,6 +13,8 @@ THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
 # Above one search's arrays, so that they come from the heap and stay there when freed.
 KEPT_BYTES = 512 * 2**20
+# pyFFTW imports this if Dask is installed, for an interface that nothing here uses.
+DASK_FFT = "dask.array.fft"
 
 
 def usable_cores() -> int:
@@ -22,6 +27,20 @@ def usable_cores() -> int:
 def limit_library_threads() -> None:
     """Keep linear algebra to one thread, here and in child processes. Call before importing numpy."""
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
+
+
+def import_pipeline() -> None:
+    """Import the search sooner than a library may: without Dask, and unseen by the garbage collector."""
+    if "fastmes.pipeline" in sys.modules or DASK_FFT in sys.modules:
+        return
+    gc.disable()
+    sys.modules[DASK_FFT] = None  # type: ignore[assignment]
+    try:
+        import_module("fastmes.pipeline")
+    finally:
+        del sys.modules[DASK_FFT]
+        gc.freeze()
+        gc.enable()
 
 
 def keep_freed_memory() -> None:

@@ -18,6 +18,8 @@ from fastmes.masks import Mask, as_masks
 from fastmes.result import Result
 from fastmes.star import Star
 
+from .resources import import_pipeline
+
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
@@ -86,6 +88,7 @@ class Settings:
         masks = [*self.masks, *catalogues.masks(curve, keep=self.keep)]
         star = Star(radius=self.radius, mass=self.mass).over(catalogues.star(curve))
         read_s = perf_counter() - start
+        import_pipeline()  # only now, so that a bad file is refused at once
         result = fastmes.search(
             curve,
             period=self.period,
@@ -122,6 +125,7 @@ class Settings:
 
     def compiler(self) -> Callable[[], None]:
         """Import the science, and return what compiles its kernels or loads them from the disk cache."""
+        import_pipeline()
         from fastmes.pipeline import warm_up
 
         return warm_up

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, median_filter
 
 from fastmes.bank.templates import LONGEST_DUTY_CYCLE
 from fastmes.population.planet import Planet
@@ -57,6 +56,8 @@ def with_own_times(planet: Planet, trace: Trace) -> Planet | None:
     depth, duration_d = planet.depth_ppm * 1e-6, planet.duration_h / 24
     if not trace.weight.any() or depth * np.sqrt(np.median(trace.weight[trace.weight > 0])) < TIMED_FROM_SNR:
         return None
+    from scipy.ndimage import maximum_filter1d, median_filter  # slow to import, and few stars get this far
+
     reach = int(min(MOST_WANDER_SHARE * planet.period_d, MOST_WANDER_D) / trace.cadence_d) + 1
     number = trace.numbers(planet.period_d, planet.epoch)
     predicted = planet.epoch + number * planet.period_d
