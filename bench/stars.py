@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import fastmes
+from fastmes.conditioning.segments import dips_of
 from fastmes.conditioning.whitening import Whitened, blue
 from fastmes.mes.search import Scores
 from fastmes.pipeline import prepare
@@ -96,9 +97,7 @@ class Host:
 
     def snr(self, planet: Planet) -> float:
         """Of the ideal matched filter, over the observed cadences."""
-        times = [own.segment.time for own in self.noise]
-        dips = planet.dip(np.concatenate(times), self.curve.cadence_d, self.curve.star)
-        parts = zip(self.noise, np.split(dips, np.cumsum([*map(len, times)])[:-1]), strict=True)
+        parts = zip(self.noise, dips_of(planet, [own.segment for own in self.noise], self.curve.star), strict=True)
         return float(np.sqrt(max(sum(dip @ blue(own, dip) for own, dip in parts if dip.any()), 0)))
 
     def observable_planet(

@@ -10,7 +10,7 @@ from fastmes.errors import InputError
 from fastmes.mes.search import Setup
 from fastmes.pipeline import prepare
 from fastmes.population.planet import TYPICAL_IMPACT, Planet
-from fastmes.result import Candidate, Result
+from fastmes.result import Candidate, Result, masks_of_others
 from fastmes.ses.tail import EDGES
 from fastmes.ses.vetoes import EDGE
 from fastmes.signals.trace import Transits, trace
@@ -91,7 +91,7 @@ def _folded(setup: Setup, result: Result, candidate: Candidate) -> Folded | None
     planet = Planet(
         candidate.period_d, candidate.epoch, candidate.duration_h, candidate.depth_ppm, impact, candidate.transit_times
     )
-    others = [one.mask for one in result.candidates if one.detected and one is not candidate]
+    others = masks_of_others(result, candidate)
     whitened = setup.whiten([*others, *(mask for mask in result.masked if mask.source == "found")], [planet.mask])
     if not whitened:
         return None

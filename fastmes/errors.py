@@ -1,4 +1,6 @@
-"""The exceptions that bad input raises."""
+"""The exceptions that bad input raises, and the warnings that doubtful input gets."""
+
+import logging
 
 
 class InputError(ValueError):
@@ -7,3 +9,9 @@ class InputError(ValueError):
 
 class TooLittleData(InputError):
     """The input is sound, but too short for the search that was asked for."""
+
+
+def warn(notes: list[str], target: str, note: str) -> None:
+    """Log a warning about a star, and keep it among its result's `notes`."""
+    notes.append(note)
+    logging.getLogger("fastmes").warning("%s: %s", target, note)

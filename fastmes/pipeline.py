@@ -1,6 +1,5 @@
 """The stages in order."""
 
-import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
@@ -9,7 +8,7 @@ import numpy as np
 from fastmes.clock import Clock, Progress
 from fastmes.conditioning.segments import split, usable, with_masks
 from fastmes.config import Config
-from fastmes.errors import InputError
+from fastmes.errors import InputError, warn
 from fastmes.jit import has_begun_compiling
 from fastmes.lightcurve import LightCurve
 from fastmes.masks import Mask, as_masks
@@ -134,6 +133,6 @@ def _known_star(curve: LightCurve, given: Star | None, notes: list[str]) -> Star
         star = replace(star, mass=curve.star.mass_or_solar)
     unknown = ["radius"] * (star.radius is None) + ["mass"] * (star.mass is None and None in (star.radius, star.logg))
     if unknown:
-        notes.append(f"No stellar {' or '.join(unknown)} is known, so solar values are used. See --radius and --mass.")
-        logging.getLogger("fastmes").warning("%s: %s", curve.target, notes[-1])
+        note = f"No stellar {' or '.join(unknown)} is known, so solar values are used. See --radius and --mass."
+        warn(notes, curve.target, note)
     return star

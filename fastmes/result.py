@@ -34,6 +34,8 @@ COLUMNS = {
     "p_planet_err": "",
     "fap": "",
 }
+COLUMN_TYPES = {"n_transits": "i8", "template": "i8", "detected": "?"}  # the other numbers are "f8"
+NULLABLE = ("p_planet", "p_planet_err", "fap")
 
 P_PLANET_CAVEAT = (
     "P_planet weighs a planet against aperiodic noise. It does not rule out a binary or a periodic artefact."
@@ -153,3 +155,8 @@ class Result:
         from fastmes.report.summary import summary_html
 
         return summary_html(self)
+
+
+def masks_of_others(result: Result, candidate: Candidate) -> list[Mask]:
+    """The masks of the result's detections, but for `candidate`."""
+    return [one.mask for one in result.candidates if one.detected and one is not candidate]

@@ -6,10 +6,7 @@ from typing import Any
 import numpy as np
 from astropy.table import Column, MaskedColumn, Table
 
-from fastmes.result import COLUMNS
-
-_TYPES = {"n_transits": int, "template": int, "detected": bool}
-_OPTIONAL = ("p_planet", "p_planet_err", "fap")
+from fastmes.result import COLUMN_TYPES, COLUMNS, NULLABLE
 
 
 def candidate_table(rows: Sequence[Mapping[str, Any]]) -> Table:
@@ -19,9 +16,9 @@ def candidate_table(rows: Sequence[Mapping[str, Any]]) -> Table:
         values = [row[name] for row in rows]
         if name == "flags":
             table[name] = Column([" ".join(flags) for flags in values], dtype=str)
-        elif name in _OPTIONAL:
+        elif name in NULLABLE:
             numbers = np.array(values, dtype=float)
             table[name] = MaskedColumn(numbers, mask=np.isnan(numbers), fill_value=np.nan)
         else:
-            table[name] = Column(values, dtype=_TYPES.get(name, float), unit=unit or None)
+            table[name] = Column(values, dtype=COLUMN_TYPES.get(name, "f8"), unit=unit or None)
     return table

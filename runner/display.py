@@ -2,11 +2,12 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fastmes.report.summary import NUMBERS, SIGNIFICANCE
 from fastmes.result import P_PLANET_CAVEAT, Candidate, Result
 
 from .progress import printable
@@ -14,19 +15,8 @@ from .progress import printable
 if TYPE_CHECKING:
     from fastmes.population.planet import Planet
 
-# Heading and number format of a transit's parameters.
-EPHEMERIS = {
-    "period_d": ("Period (d)", ".5f"),
-    "epoch": ("Epoch", ".4f"),
-    "duration_h": ("Duration (h)", ".2f"),
-    "depth_ppm": ("Depth (ppm)", ".0f"),
-}
-COLUMNS = {
-    **EPHEMERIS,
-    "radius_earth": ("Radius (Earth)", ".2f"),
-    "n_transits": ("Transits", "d"),
-    "imes": ("IMES", ".1f"),
-}
+EPHEMERIS = {name: NUMBERS[name] for name in ("period_d", "epoch", "duration_h", "depth_ppm")}
+ASCII_HEADINGS = {"radius_earth": "Radius (Earth)", "p_planet_err": "+/-"}  # a terminal may have no other letters
 
 
 def to_json(value: Any) -> str:
@@ -71,18 +61,20 @@ def describe(result: Result) -> str:
 
 
 def _candidate_lines(candidates: Sequence[Candidate]) -> list[str]:
-    columns = {
-        heading: [format(getattr(candidate, name), spec) for candidate in candidates]
-        for name, (heading, spec) in COLUMNS.items()
-    }
+    columns = _columns(candidates, NUMBERS)
     columns["Detected"] = ["yes" if candidate.detected else "no" for candidate in candidates]
     if any(candidate.p_planet is not None for candidate in candidates):
-        columns["P_planet"] = [_number(candidate.p_planet, ".3f") for candidate in candidates]
-        columns["+/-"] = [_number(candidate.p_planet_err, ".3f") for candidate in candidates]
-        columns["FAP"] = [_number(candidate.fap, ".2g") for candidate in candidates]
+        columns |= _columns(candidates, SIGNIFICANCE)
     if any(candidate.flags for candidate in candidates):
         columns["Flags"] = [",".join(candidate.flags) for candidate in candidates]
     return aligned([list(columns), *zip(*columns.values(), strict=True)])
+
+
+def _columns(candidates: Sequence[Candidate], formats: Mapping[str, tuple[str, str]]) -> dict[str, list[str]]:
+    return {
+        ASCII_HEADINGS.get(name, heading): [_number(getattr(candidate, name), spec) for candidate in candidates]
+        for name, (heading, spec) in formats.items()
+    }
 
 
 def _number(value: float | None, spec: str) -> str:

@@ -12,11 +12,9 @@ import numpy as np
 
 from fastmes.config import Config
 from fastmes.masks import Mask
-from fastmes.result import COLUMNS, Candidate, Evidence, Periodogram, Result
+from fastmes.result import COLUMN_TYPES, COLUMNS, NULLABLE, Candidate, Evidence, Periodogram, Result
 from fastmes.star import Star
 
-COLUMN_TYPES = {"n_transits": "i8", "template": "i8", "detected": "?"}
-NULLABLE = ("p_planet", "p_planet_err", "fap")
 # Fields of a result that have their own place in the file, or none. The rest go in the attribute `details`.
 PLACED = ("target", "time_system", "timing_s", "candidates", "periodogram", "config", "curve")
 

@@ -84,7 +84,7 @@ def build(seed: int = SEED) -> Bank:
     templates = transits[sorted(chosen, key=lambda index: transits[index, 0])]
     shapes = sampled(templates[ROW_TEMPLATE], (ROW_SHIFT - 1) / N_SHIFTS)
     prior = _prior(templates, rng)
-    return Bank(shapes, templates[:, 0], templates[:, 1], PRIOR_PERIODS_D, PRIOR_DENSITIES, prior)
+    return Bank(shapes, templates[:, 0], PRIOR_PERIODS_D, PRIOR_DENSITIES, prior)
 
 
 def _prior(templates: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -29,10 +29,13 @@ class Bank:
 
     shapes: np.ndarray  # (N_ROWS, 2 * HALF_WIDTH + 1)
     duration_cadences: np.ndarray  # (N_TEMPLATES,), first to last contact
-    impact: np.ndarray  # (N_TEMPLATES,)
     prior_period_d: np.ndarray
     prior_density: np.ndarray
     prior: np.ndarray  # (periods, densities, N_TEMPLATES), at Kepler's cadence
+
+    def nearest(self, duration_cadences: float) -> int:
+        """The template whose duration is nearest, as a ratio."""
+        return int(np.abs(np.log(self.duration_cadences / duration_cadences)).argmin())
 
     def log_prior(self, period_d: np.ndarray, scaled_density: float, cadence_d: float) -> np.ndarray:
         """The log probability that each template is a transit's best, shape (periods, N_TEMPLATES)."""

@@ -7,7 +7,7 @@ import numpy as np
 from fastmes.conditioning.gaps import gap_runs, interpolate
 from fastmes.conditioning.outliers import robust_scatter
 from fastmes.config import Noise
-from fastmes.fft import fast_size
+from fastmes.fft import fast_size, filtered
 from fastmes.jit import inlined, kernel
 
 # The high-pass filter rises from 0 to 1 between these multiples of the PSD's lowest frequency.
@@ -44,8 +44,7 @@ def trend(flux: np.ndarray, good: np.ndarray, recorded: np.ndarray, settings: No
 def _low_pass(piece: np.ndarray, slice_cadences: int) -> np.ndarray:
     reach = EXTENSION_SLICES * slice_cadences
     size = fast_size(len(piece) + 2 * reach)
-    spectrum = np.fft.rfft(_extended(piece, size, slice_cadences // 2))
-    return np.fft.irfft(spectrum * (1 - high_pass(size, slice_cadences)))[: len(piece)]
+    return filtered(_extended(piece, size, slice_cadences // 2), 1 - high_pass(size, slice_cadences))[: len(piece)]
 
 
 @kernel

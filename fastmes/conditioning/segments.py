@@ -1,18 +1,20 @@
 """A light curve as regular segments with masks."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fastmes.config import Selection
-from fastmes.errors import InputError, TooLittleData
+from fastmes.errors import InputError, TooLittleData, warn
 from fastmes.lightcurve import LightCurve
 from fastmes.masks import Mask, covered
+from fastmes.population.planet import Planet
+from fastmes.star import Star
 
 # Longer segments are split: a PSD should follow the star, and buffers should fit the cache.
 LONGEST_SEGMENT = 5500
+NOISELESS_SHARE = 0.7  # of cadences that equal the one before; only a model is that smooth
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,21 @@ def with_masks(segments: Sequence[Segment], masks: Sequence[Mask], hidden: Seque
     ]
 
 
+def joined_time(segments: Sequence[Segment]) -> np.ndarray:
+    """The times of all the segments, end to end."""
+    return np.concatenate([segment.time for segment in segments])
+
+
+def by_segment(joined: np.ndarray, segments: Sequence[Segment]) -> list[np.ndarray]:
+    """Each segment's part of an array whose last axis runs over their `joined_time`."""
+    return np.split(joined, np.cumsum([len(segment.time) for segment in segments])[:-1], axis=-1)
+
+
+def dips_of(planet: Planet, segments: Sequence[Segment], star: Star) -> list[np.ndarray]:
+    """The share of the light that the planet hides, in each segment."""
+    return by_segment(planet.dip(joined_time(segments), segments[0].cadence_d, star), segments)
+
+
 def fault(segment: Segment, selection: Selection) -> str | None:
     """Why the noise of `segment` cannot be measured, if it cannot."""
     flux = segment.flux[segment.observed & ~segment.hidden]
@@ -78,14 +95,17 @@ def fault(segment: Segment, selection: Selection) -> str | None:
 
 
 def usable(segments: Sequence[Segment], selection: Selection, target: str, notes: list[str] | None) -> list[Segment]:
-    """The segments that can be searched. With `notes`, each other one gets a warning, which is added to them."""
+    """The segments that can be searched. With `notes`, warnings about them and the others are added."""
     faults = [fault(segment, selection) for segment in segments]
     if all(faults):
         quarters = f"Q{selection.first_quarter}-Q{selection.last_quarter}"
         reason = f"in the last segment {faults[-1]}" if faults else f"there is none in {quarters}"
         raise TooLittleData(f"{target}: too little data to search: {reason}")
-    for segment, cause in zip(segments, faults, strict=True):
-        if cause and notes is not None:
-            notes.append(f"Segment {segment.label} was dropped: {cause}.")
-            logging.getLogger("fastmes").warning("%s: %s", target, notes[-1])
-    return [segment for segment, cause in zip(segments, faults, strict=True) if not cause]
+    kept = [segment for segment, cause in zip(segments, faults, strict=True) if not cause]
+    if notes is not None:
+        for segment, cause in zip(segments, faults, strict=True):
+            if cause:
+                warn(notes, target, f"Segment {segment.label} was dropped: {cause}.")
+        if any(np.mean(np.diff(segment.flux[segment.observed]) == 0) > NOISELESS_SHARE for segment in kept):
+            warn(notes, target, "The flux has no noise to measure, or too few digits, so the scores mean nothing.")
+    return kept

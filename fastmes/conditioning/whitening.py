@@ -12,7 +12,7 @@ from fastmes.conditioning.outliers import flux_outliers, spikes
 from fastmes.conditioning.psd import measure_psd
 from fastmes.conditioning.segments import Segment
 from fastmes.config import Config, Noise
-from fastmes.fft import fast_size
+from fastmes.fft import fast_size, filtered, series_of, spectrum_of
 
 LEAST_SLICES = 10  # a segment too short for this many long slices gets the paper's
 TUKEY_TAPER = 0.5  # share of the filter's length over which it falls to zero
@@ -65,30 +65,30 @@ def whiten(segment: Segment, config: Config) -> Whitened:
     taps = whitening_taps(measure_psd(interpolate(flux[own], quiet[own]), quiet[own], noise))
     inverse = inverse_covariance(taps)
     filled = inpaint(flux, quiet, inverse)
-    blued = np.fft.irfft(np.fft.rfft(filled) * zero_phase_response(taps, size) ** 2)
+    blued = filtered(filled, zero_phase_response(taps, size) ** 2)
     filled -= spikes(blued, quiet, inverse, outliers.psd_sigma, False) * blued / inverse[0]
     psd = measure_psd(filled[own], quiet[own], noise)
 
     taps = whitening_taps(psd)
     inverse, response = inverse_covariance(taps), zero_phase_response(taps, size)
-    notch, notches = notch_filter(np.fft.rfft(filled) * response, quiet.sum(), noise.notch_sigma)
+    notch, notches = notch_filter(spectrum_of(filled) * response, quiet.sum(), noise.notch_sigma)
     for passes_left in range(outliers.passes - 1, -1, -1):
-        spectrum = np.fft.rfft(inpaint(flux, good, inverse)) * response
-        blued = np.fft.irfft(spectrum * response) * good
+        spectrum = spectrum_of(inpaint(flux, good, inverse)) * response
+        blued = series_of(spectrum * response) * good
         bad = spikes(blued, good, inverse, outliers.sigma, outliers.spare_dips)
         bad[own] &= ~segment.hidden
         if not (passes_left and bad.any()):
             break
         good &= ~bad
 
-    with_lines = (np.fft.irfft(spectrum) * good)[own]
+    with_lines = (series_of(spectrum) * good)[own]
     return Whitened(
         segment=segment,
         good=good[own],
         detrended=flux[own],
-        white=(np.fft.irfft(spectrum * notch) * good)[own] if len(notches) else with_lines,
+        white=(series_of(spectrum * notch) * good)[own] if len(notches) else with_lines,
         with_lines=with_lines,
-        blued_spectrum=np.fft.rfft(blued) * notch**2,
+        blued_spectrum=spectrum_of(blued) * notch**2,
         response=response * notch,
         high_pass=high_pass(size, noise.slice_cadences),
         inverse=inverse,
@@ -101,7 +101,7 @@ def blue(whitened: Whitened, series: np.ndarray) -> np.ndarray:
     """Any series on the segment's cadences times the inverse covariance, with the gaps left out."""
     padding = (REACH, whitened.size - REACH - len(series))
     filled = inpaint(np.pad(series, padding), np.pad(whitened.good, padding), whitened.inverse)
-    return np.fft.irfft(np.fft.rfft(filled) * whitened.response**2)[REACH : REACH + len(series)] * whitened.good
+    return filtered(filled, whitened.response**2)[REACH : REACH + len(series)] * whitened.good
 
 
 def whitening_taps(psd: np.ndarray) -> np.ndarray:
@@ -129,6 +129,6 @@ def inverse_covariance(taps: np.ndarray) -> np.ndarray:
 
 def zero_phase_response(taps: np.ndarray, size: int) -> np.ndarray:
     """The real half spectrum of centred, symmetric `taps` in a series of length `size`."""
-    series = np.zeros(size)
+    series = np.zeros(size, dtype=taps.dtype)
     series[np.arange(len(taps)) - len(taps) // 2] = taps
-    return np.fft.rfft(series).real
+    return spectrum_of(series).real

@@ -7,6 +7,7 @@ little of the standard, so they are decoded here, and the tests compare the resu
 import math
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 
@@ -34,14 +35,15 @@ def read_header(name: str, data: bytes, start: int = 0) -> tuple[dict[str, str],
     if end < 0:
         raise _cut(name, "a header has no end")
     text = data[start:end].decode("latin-1")
-    header = {}
-    for at in range(0, len(text), _CARD):
-        if text[at + 8] == "=":
-            value = text[at + 9 : at + _CARD]
-            quoted = _QUOTED.match(value)
-            value = quoted[1].replace("''", "'") if quoted else value.partition("/")[0]
-            header[text[at : at + 8].rstrip()] = value.strip()
-    return header, _padded(end + _CARD)
+    cards = [text[at : at + _CARD] for at in range(0, len(text), _CARD) if text[at + 8] == "="]
+    return dict(map(_keyword_and_value, cards)), _padded(end + _CARD)
+
+
+@lru_cache(maxsize=4096)  # most cards are the same in every file of a mission
+def _keyword_and_value(card: str) -> tuple[str, str]:
+    quoted = _QUOTED.match(card, 9)
+    value = quoted[1].replace("''", "'") if quoted else card[9:].partition("/")[0]
+    return card[:8].rstrip(), value.strip()
 
 
 def read_fits(name: str, data: bytes) -> Sheet:

@@ -11,7 +11,7 @@ from numpy.polynomial import Polynomial
 
 from fastmes.diagnostics import NEAR_DURATIONS, Folded
 from fastmes.masks import covered
-from fastmes.result import Candidate, Result
+from fastmes.result import Candidate, Result, masks_of_others
 
 FLANK_FROM = 0.6  # durations from mid-transit
 DEGREE, POINTS_PER_TERM = 4, 4
@@ -39,7 +39,7 @@ def cut_out(result: Result, candidate: Candidate, folded: Folded) -> Cutouts:
     assert curve is not None
     offset_h = 24 * candidate.mask.offsets_d(curve.time)
     number = np.rint((curve.time - offset_h / 24 - candidate.epoch) / candidate.period_d).astype(int)
-    others = [*result.masked, *(one.mask for one in result.candidates if one.detected and one is not candidate)]
+    others = [*result.masked, *masks_of_others(result, candidate)]
     near = (np.abs(offset_h) < reach_h(candidate)) & np.isin(number, folded.transits.number)
     rows = np.flatnonzero(near & ~covered(others, curve.time, curve.cadence_d))
     flux_ppm = np.full(len(curve), np.nan)

@@ -1,7 +1,5 @@
 """A campaign's index page: its candidates by rank, their scores, and their periods and radii."""
 
-import base64
-import io
 from collections.abc import Mapping
 from html import escape
 from urllib.parse import quote
@@ -9,9 +7,8 @@ from urllib.parse import quote
 import numpy as np
 from astropy.table import Row, Table
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from fastmes.report.style import plain_log_ticks
+from fastmes.report.style import Picture, new_picture, plain_log_ticks
 from fastmes.report.summary import NUMBERS, SIGNIFICANCE
 from fastmes.result import P_PLANET_CAVEAT
 
@@ -43,16 +40,14 @@ def index_html(
     columns = NUMBERS | SIGNIFICANCE if weighed else NUMBERS
     headings = ["Rank", "Target", *(heading for heading, _ in columns.values()), "Flags"]
     rows = "\n".join(_row(rank, row, columns, links) for rank, row in enumerate(shown, start=1))
-    image = io.BytesIO()
-    overview(table, threshold).savefig(image, format="png", dpi=140)
+    image = overview(table, threshold).as_html("The candidates' IMES histogram, and their radii against period")
     return f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
 <title>{escape(title)}: candidates</title><style>{STYLE}</style></head><body>
 <h1>{escape(title)}</h1>
 <p>Targets: {escape(", ".join(f"{count:,} {state}" for state, count in counts.items()))}.
 Candidates: {len(table):,}, with {detected:,} detected (the threshold is IMES {threshold:g}).</p>
-<img alt="The candidates' IMES histogram, and their radii against period"
-src="data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}">
+{image}
 <h2>Candidates by rank</h2>
 <p>Detections come first, in order of {"P_planet and then " * weighed}IMES. The other candidates are grey.
 {f"The first {len(shown):,} are listed; the catalogue has all." * (len(shown) < len(table))}
@@ -67,9 +62,9 @@ def ranked(table: Table) -> Table:
     return table[np.lexsort((-table["imes"], -table["p_planet"].filled(-1.0), ~table["detected"]))]
 
 
-def overview(table: Table, threshold: float) -> Figure:
+def overview(table: Table, threshold: float) -> Picture:
     """The IMES histogram beside the period-radius plot."""
-    figure = Figure(figsize=(11, 4), layout="constrained")
+    figure = new_picture(4)
     scores, sizes = figure.subplots(1, 2)
     scores.set(xlabel="IMES (SNR²)", ylabel="Candidates")
     sizes.set(xlabel="Period (d)", ylabel="Radius (R⊕)")

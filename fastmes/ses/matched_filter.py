@@ -8,7 +8,7 @@ import numpy as np
 from fastmes.bank.templates import N_ROWS, ROW_TEMPLATE, load_bank, template_spectra
 from fastmes.conditioning.gaps import REACH, gap_runs
 from fastmes.conditioning.whitening import Whitened, zero_phase_response
-from fastmes.fft import inverse_plan
+from fastmes.fft import inverse_plan, series_of
 from fastmes.jit import kernel
 from fastmes.simd import LANES
 
@@ -53,7 +53,7 @@ def matched_filter(whitened: Whitened, min_observed: float) -> Filtered:
     plan.execute()
     gain = powers @ (whitened.response**2 * whitened.high_pass * 2 / size).astype(np.float32)
 
-    taps = np.fft.irfft(whitened.response * whitened.high_pass)[np.arange(1 - SHAPE_SIZE // 2, SHAPE_SIZE // 2)]
+    taps = series_of(whitened.response * whitened.high_pass)[np.arange(1 - SHAPE_SIZE // 2, SHAPE_SIZE // 2)]
     response = zero_phase_response(taps, SHAPE_SIZE)
     spectra = template_spectra(SHAPE_SIZE) * response.astype(np.float32)
     shapes = inverse_plan(2 * N_ROWS, SHAPE_SIZE)

@@ -1,6 +1,7 @@
 """The distribution of the single-event scores, and the correction for its non-Gaussian tail."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -63,10 +64,13 @@ def gaussian_ranks(counts: np.ndarray) -> np.ndarray:
     return ndtri((below + 0.5) / (below[:, -1:] + 1)).astype(np.float32)
 
 
-@inlined
-def compressed(snr: np.float32) -> np.float32:
-    """The SES as the fold sees it."""
-    return snr if snr <= DEEP_SNR else np.float32(DEEP_SNR + np.log1p(snr - DEEP_SNR))
+def compress(snr: Any) -> Any:
+    """The SES, one or an array of them, as the fold sees it."""
+    deep = np.float32(DEEP_SNR)
+    return np.minimum(snr, deep) + np.log1p(np.maximum(snr, deep) - deep)
+
+
+compressed = inlined(compress)
 
 
 @inlined

@@ -41,13 +41,7 @@ def vet(filtered: Filtered, whitened: Whitened, config: Config) -> np.ndarray:
     seen[_PAD + 1 : -_PAD] = whitened.good
     shape = (tests.parts, tests.mixing, tests.freedom, row_supports(), _critical_values(settings))
     flux = (white, np.append(0.0, np.cumsum(white.astype(float) ** 2)), np.cumsum(seen))
-    levels = (
-        settings.from_snr,
-        settings.tail_snr,
-        settings.step_snr,
-        settings.faint_snr,
-        settings.bright_snr,
-    )
+    levels = (settings.from_snr, settings.tail_snr, settings.step_snr, settings.faint_snr, settings.bright_snr)
     near_gap = settings.near_gap_d / whitened.segment.cadence_d
     from_gap = _from_wide_gap(whitened.segment.observed, config.noise.narrow_gap_cadences)
     _vet_dips(snr, loudest, steps, from_gap, near_gap, durations, levels, shape, flux, verdict)

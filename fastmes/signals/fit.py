@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fastmes.bank.templates import LONGEST_DUTY_CYCLE
+from fastmes.conditioning.segments import by_segment, joined_time
 from fastmes.conditioning.whitening import Whitened, blue
 from fastmes.population.planet import TYPICAL_IMPACT, Planet
 from fastmes.star import Star
@@ -27,7 +28,7 @@ def fit_transit(whitened: Sequence[Whitened], planet: Planet, star: Star) -> Pla
     The gradient is exact, gaps included, since it comes from the inpainted residual. The curvature
     ignores gaps, which only makes steps cautious.
     """
-    time = np.concatenate([own.segment.time for own in whitened])
+    time = joined_time([own.segment for own in whitened])
     # With the epoch in the middle, its error is independent of the period's.
     planet = replace(
         planet, epoch=planet.epoch + planet.period_d * round((time.mean() - planet.epoch) / planet.period_d)
@@ -90,8 +91,7 @@ def _linearised(
     pull = (TYPICAL_IMPACT**2 - planet.impact**2) / IMPACT2_SCATTER
     chi2, gradient, curvature = pull**2, np.zeros(5), np.zeros((5, 5))
     gradient[3], curvature[3, 3] = pull / IMPACT2_SCATTER, IMPACT2_SCATTER**-2
-    edges = np.cumsum([len(own.good) for own in whitened])[:-1]
-    for own, part in zip(whitened, np.split(columns, edges, axis=1), strict=True):
+    for own, part in zip(whitened, by_segment(columns, [own.segment for own in whitened]), strict=True):
         if not part[-1].any():
             continue
         model = planet.depth_ppm * part[-1]

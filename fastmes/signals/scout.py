@@ -9,8 +9,8 @@ import numpy as np
 
 from fastmes.bank.templates import CENTRED_ROWS, LONGEST_DUTY_CYCLE, load_bank, template_spectra
 from fastmes.conditioning.outliers import robust_scatter
-from fastmes.conditioning.whitening import Whitened
-from fastmes.fft import fast_size
+from fastmes.conditioning.whitening import Whitened, zero_phase_response
+from fastmes.fft import fast_size, series_of, spectrum_of
 from fastmes.jit import kernel
 from fastmes.mes.series import Axis
 from fastmes.population.planet import Planet
@@ -37,7 +37,7 @@ def scout(whitened: Sequence[Whitened], axis: Axis) -> Planet | None:
     for own in whitened:
         cadence = np.rint((own.segment.time - axis.start) / axis.cadence_d).astype(int)
         white[cadence], seen[cadence] = np.clip(own.with_lines, -CLIP_SIGMA, CLIP_SIGMA), own.good
-    spectrum = np.fft.rfft(white)
+    spectrum = spectrum_of(white)
     power = np.minimum((spectrum.real**2 + spectrum.imag**2) / np.sum(white**2), np.float32(MOST_POWER))
     longest = min(PERIOD_RANGE_D[1], axis.span_d / LEAST_TRANSITS) / axis.cadence_d
     shortest = PERIOD_RANGE_D[0] / axis.cadence_d
@@ -53,7 +53,7 @@ def scout(whitened: Sequence[Whitened], axis: Axis) -> Planet | None:
     bank, best, planet = load_bank(), LEAST_SNR, None
     for template in np.searchsorted(bank.duration_cadences, DURATIONS_CADENCES):
         taps = np.fft.fftshift(np.fft.irfft(template_spectra(SHAPE_SIZE)[CENTRED_ROWS[template]] * gain))[1:]
-        ses = -np.convolve(white[:n], taps.astype(np.float32), "same") * seen
+        ses = -series_of(spectrum * zero_phase_response(taps.astype(np.float32), size))[:n] * seen
         # The signal itself must not count as noise.
         ses /= np.float32(robust_scatter(ses.astype(float), seen > 0))
         for _, frequency, count in combs:

@@ -12,7 +12,7 @@ from fastmes.mes.peaks import Trigger
 from fastmes.mes.search import Scores, Setup
 from fastmes.population.planet import Planet
 from fastmes.result import Candidate
-from fastmes.ses.tail import DEEP_SNR, EDGES
+from fastmes.ses.tail import DEEP_SNR, EDGES, compress
 from fastmes.signals.ephemeris import better_period, with_own_times
 from fastmes.signals.fit import fit_transit
 from fastmes.signals.flags import raised
@@ -99,10 +99,10 @@ def scored_by_fit(planet: Planet, transits: Transits, rest: Scores) -> Signal:
     """
     setup, bank = rest.setup, load_bank()
     density, cadence_d = setup.star.scaled_density, setup.axis.cadence_d
-    template = int(np.abs(np.log(bank.duration_cadences * cadence_d * 24 / planet.duration_h)).argmin())
+    template = bank.nearest(planet.duration_h / 24 / cadence_d)
     root = np.sqrt(transits.weight)
     snr = transits.depth * root
-    seen = np.where(snr > DEEP_SNR, DEEP_SNR + np.log1p(np.maximum(snr - DEEP_SNR, 0)), snr)
+    seen = compress(snr)
     root = root * np.where(snr > DEEP_SNR, seen / np.maximum(snr, DEEP_SNR), 1)
     xi = np.interp(seen, EDGES, rest.correction.xi[template]).sum() if rest.whitened else 0.0
     cmes = max(max(seen @ root, 0.0) ** 2 / max(root @ root, 1e-300) + xi, 0.0)

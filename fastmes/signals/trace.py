@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastmes.conditioning.outliers import robust_scatter
+from fastmes.conditioning.segments import dips_of, joined_time
 from fastmes.conditioning.whitening import Whitened, blue, whitening_taps, zero_phase_response
 from fastmes.population.planet import Planet
 from fastmes.star import Star
@@ -70,10 +71,8 @@ def trace(whitened: Sequence[Whitened], planet: Planet, star: Star) -> Trace:
     cadence_d = whitened[0].segment.cadence_d
     half = min(int(planet.duration_h / 48 / cadence_d) + 2, min(len(own.good) for own in whitened) // 2 - 1)
     shape = planet.shape(cadence_d * np.arange(-half, half + 1), cadence_d, star)
-    time = np.concatenate([own.segment.time for own in whitened])
-    dips = np.split(planet.dip(time, cadence_d, star), np.cumsum([len(own.good) for own in whitened])[:-1])
-    parts = []
-    for own, dip in zip(whitened, dips, strict=True):
+    segments, parts = [own.segment for own in whitened], []
+    for own, dip in zip(whitened, dips_of(planet, segments, star), strict=True):
         share = np.convolve(own.good, shape**2 / (shape @ shape), "same")
         gain = np.sum((zero_phase_response(shape, own.size) * own.response) ** 2) * 2 / own.size
         variance = gain * np.maximum(share, LEAST_OBSERVED)
@@ -83,4 +82,4 @@ def trace(whitened: Sequence[Whitened], planet: Planet, star: Star) -> Trace:
         scatter = robust_scatter(residual * np.sqrt(variance), seen) or 1.0
         white_model = np.convolve(-dip, whitening_taps(own.psd), "same") * own.good
         parts.append((depth, residual, seen * variance / scatter**2, own.with_lines, white_model))
-    return Trace(time, cadence_d, *np.concatenate(parts, axis=1))
+    return Trace(joined_time(segments), cadence_d, *np.concatenate(parts, axis=1))

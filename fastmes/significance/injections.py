@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fastmes.bank.templates import LONGEST_DUTY_CYCLE, load_bank
+from fastmes.conditioning.segments import dips_of
 from fastmes.conditioning.whitening import whiten
 from fastmes.mes.cells import transit_scores
 from fastmes.mes.grid import Grid
@@ -78,15 +79,11 @@ class Injector:
         """
         setup = self.scores.setup
         config, axis, events = setup.config, setup.axis, list(self.scores.events)
-        times = [own.whitened.segment.time for own in events]
-        dips = np.split(
-            planet.dip(np.concatenate(times), axis.cadence_d, setup.star), np.cumsum([*map(len, times)])[:-1]
-        )
-        for index, dip in enumerate(dips):
-            segment = events[index].whitened.segment
+        segments = [own.whitened.segment for own in events]
+        for index, (segment, dip) in enumerate(zip(segments, dips_of(planet, segments, setup.star), strict=True)):
             if dip[segment.observed].any():
-                segment = replace(segment, flux=(1 + segment.flux) * (1 - dip) - 1)
-                events[index] = single_event_scores(whiten(segment, config), config)
+                dimmed = replace(segment, flux=(1 + segment.flux) * (1 - dip) - 1)
+                events[index] = single_event_scores(whiten(dimmed, config), config)
 
         reach = SEED_DURATIONS * planet.duration_h / 24 / axis.cadence_d + SEED_CADENCES
         near_d = (4 * reach + 2 * WINDOW + LANES) * axis.cadence_d
@@ -112,7 +109,7 @@ class Injector:
     def _snr_of_unit_depth(self, planet: Planet) -> float:
         series = self.scores.series
         cadences = planet.duration_h / 24 / series.axis.cadence_d
-        template = int(np.abs(np.log(load_bank().duration_cadences / cadences)).argmin())
+        template = load_bank().nearest(cadences)
         values = transit_scores(
             series.codes, series.table, planet.period_d / series.axis.tick_d, self._phase(planet), template
         )

@@ -1,6 +1,5 @@
 """Runs scrambles and injections for each candidate, in batches, until P_planet is known."""
 
-import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -9,10 +8,11 @@ import numpy as np
 
 from fastmes.clock import Progress
 from fastmes.config import Significance
+from fastmes.errors import warn
 from fastmes.masks import Mask
 from fastmes.mes.grid import Grid, period_prior
 from fastmes.mes.search import Setup
-from fastmes.result import Candidate, Evidence, Result
+from fastmes.result import Candidate, Evidence, Result, masks_of_others
 from fastmes.significance.budget import INJECTED, MASKED, UNMASKED, Budget
 from fastmes.significance.injections import Injector
 from fastmes.significance.odds import N_SUMS, TRIED, Odds, Tally, entropy_limit, false_alarm, odds
@@ -87,9 +87,7 @@ def weigh_candidates(
     weighed, notes = list(result.candidates), []
     for index, candidate in enumerate(result.candidates):
         name = f"The candidate at {candidate.period_d:.4f} d"
-        trials = Trials(
-            setup, candidate, [one.mask for one in result.candidates if one.detected and one is not candidate]
-        )
+        trials = Trials(setup, candidate, masks_of_others(result, candidate))
         if candidate.imes < settings.from_imes:
             notes.append(
                 f"{name} has no P_planet: its IMES is under the preliminary threshold of {settings.from_imes:g}."
@@ -98,11 +96,11 @@ def weigh_candidates(
         if trials.injector is None:
             notes.append(f"{name} has no P_planet: with the signals masked, too little data is left to scramble.")
             continue
-        tally, found = Tally(*(state[name][index] for name in shapes)), None
+        tally, found = Tally(*(values[index] for values in state.values())), None
         while any(batch := _next_batch(tally, found := _odds_so_far(tally, trials), budget, settings)):
             _run_batch(trials, tally, *batch, partial(budget.stream, result.target, index))
             if checkpoint is not None:
-                checkpoint({name: values.copy() for name, values in state.items()})
+                checkpoint({key: values.copy() for key, values in state.items()})
             if progress is not None:
                 stage = f"significance {index + 1} of {count}"
                 progress(stage, *_done_and_most(tally, budget, settings))
@@ -112,11 +110,12 @@ def weigh_candidates(
             notes.append(f"{name} has P_planet 0: no planet in the prior would give its score on this star.")
         limit = entropy_limit(candidate.n_transits, setup.axis.span_d)
         if candidate.n_transits <= FEW_TRANSITS and trials.y > limit:
-            notes.append(
+            warn(
+                notes,
+                result.target,
                 f"{name} is past the entropy limit for {candidate.n_transits} transits (SNR² {limit:.0f}): "
-                "scrambling one light curve cannot reach its score, so P_planet rests on the extrapolation."
+                "scrambling one light curve cannot reach its score, so P_planet rests on the extrapolation.",
             )
-            logging.getLogger("fastmes").warning("%s: %s", result.target, notes[-1])
     return weighed, notes
 
 

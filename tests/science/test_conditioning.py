@@ -12,10 +12,22 @@ from fastmes.conditioning.gaps import inpaint
 from fastmes.conditioning.outliers import distance_to, flux_outliers, robust_scatter
 from fastmes.conditioning.psd import measure_psd, welch
 from fastmes.conditioning.whitening import inverse_covariance, whiten, whitening_taps
+from fastmes.fft import fast_size, filtered, series_of, spectrum_of
 from fastmes.lightcurve import KEPLER_CADENCE_D
 from fastmes.population.noise import typical_psd
 
 TRUE_PSD = (1e-6 * NOISE_PPM) ** 2 * typical_psd(np.fft.rfftfreq(128, KEPLER_CADENCE_D))
+
+
+@pytest.mark.parametrize("kind", [np.float32, np.float64])
+def test_planned_transforms_equal_numpys_and_keep_their_input(kind):
+    series = np.random.default_rng(0).standard_normal(fast_size(300)).astype(kind)
+    response, close = np.linspace(0, 1, len(series) // 2 + 1), {"atol": 300 * np.finfo(kind).eps}
+    spectrum, other = spectrum_of(series), spectrum_of(2 * series)
+    np.testing.assert_allclose(series_of(spectrum), series, **close)
+    np.testing.assert_allclose([spectrum, other / 2], [np.fft.rfft(series)] * 2, **close)
+    np.testing.assert_allclose(filtered(series, response), np.fft.irfft(np.fft.rfft(series) * response), **close)
+    assert series_of(spectrum).dtype == kind
 
 
 def test_inpainting_equals_dense_least_squares_with_the_gaps_left_out():

@@ -158,6 +158,14 @@ def test_data_with_a_gap_of_years_are_searched():
     assert best.period_d == pytest.approx(17.3, abs=0.3)
 
 
+def test_a_model_with_no_noise_gets_a_warning(caplog):
+    noisy = gaussian(quarters=1)
+    for curve, warned in ((noisy, False), (replace(noisy, flux=np.ones(len(noisy))), True)):
+        curve = fastmes.inject(curve, period_d=9.0, epoch=135.0, duration_h=4.0, depth_ppm=500.0)
+        notes = fastmes.search(curve, period=(8, 10)).notes
+        assert any("no noise" in note for note in notes) == ("no noise" in caplog.text) == warned
+
+
 def test_a_light_curve_that_bypassed_the_readers_is_checked():
     curve = gaussian(quarters=1)
     for broken in (replace(curve, time=curve.time[::-1]), replace(curve, flux=curve.flux * np.nan), curve.flux):
