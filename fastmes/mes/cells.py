@@ -10,6 +10,7 @@ from fastmes.mes.grid import PRIOR_STEP, Packed
 from fastmes.mes.series import ROW_LENGTH, SCORE, SHIFT_BITS, VARIANCE, XI
 from fastmes.simd import LANES, join, largest, load, maximum, splat, store, total
 
+CORRECTED, UNCORRECTED = 1.0, 0.0  # shares of ξ; as booleans, each would compile the fold again
 _LONG = N_SHIFTS * N_SHORT  # the lane at which the long templates start
 _SHIFT_MASK = (1 << SHIFT_BITS) - 1
 _SQUARINGS = 6
@@ -100,6 +101,7 @@ def fold_cell(
     prior: np.ndarray,
     floor: float,
     out: np.ndarray,
+    xi_share: float,
 ) -> float:
     """MMES at one cell. Each template's CMES plus log prior goes to `out`.
 
@@ -121,9 +123,10 @@ def fold_cell(
         x0 += _first_lanes(table, x, shift)
         x1 += load(table, x + 2 * LANES, LANES)
         x2 += load(table, x + 3 * LANES, LANES)
-    t0 = _corrected(s0, v0, x0) + load(prior, 0, LANES)
-    t1 = _corrected(s1, v1, x1) + load(prior, LANES, LANES)
-    t2 = _corrected(s2, v2, x2) + load(prior, 2 * LANES, LANES)
+    share = splat(np.float32(xi_share), LANES)
+    t0 = _corrected(s0, v0, share * x0) + load(prior, 0, LANES)
+    t1 = _corrected(s1, v1, share * x1) + load(prior, LANES, LANES)
+    t2 = _corrected(s2, v2, share * x2) + load(prior, 2 * LANES, LANES)
     store(out, 0, t0)
     store(out, LANES, t1)
     store(out, 2 * LANES, t2)

@@ -7,10 +7,10 @@ import numpy as np
 from fastmes.config import Config
 from fastmes.mes.exhaustive import chunk_ranges, exhaustive_seeds
 from fastmes.mes.grid import Grid
-from fastmes.mes.peaks import Summits, climb
 from fastmes.mes.pooling import Pool
 from fastmes.mes.screen import Seeds, band_limits, screen, tuned_band
 from fastmes.mes.series import Series
+from fastmes.mes.summits import Summits, climb
 from fastmes.parallel import Mapper
 
 ALWAYS_REFINED = 24  # seeds in a band; a narrow search so stays exact far below the usual level

@@ -14,9 +14,10 @@ from fastmes.config import Config
 from fastmes.masks import Mask
 from fastmes.mes.fold import exhaustive_summits, screened_summits
 from fastmes.mes.grid import Grid, period_grid
-from fastmes.mes.peaks import Summits, Trigger, best_trigger
+from fastmes.mes.peaks import Trigger, best_trigger
 from fastmes.mes.pooling import Pool, pool
 from fastmes.mes.series import Axis, Series, connect
+from fastmes.mes.summits import Summits
 from fastmes.parallel import Mapper, serial
 from fastmes.result import Periodogram
 from fastmes.ses.events import SingleEvents, single_event_scores

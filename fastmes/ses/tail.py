@@ -25,6 +25,8 @@ WIDTHS = np.geomspace(1.1, 5.0, 32)  # tried for the second Gaussian
 MOST_SHARE = 0.6
 NEWTON_STEPS = 30
 CORE_SNR, CORE_TERMS = 2.5, 6
+# The mixture is fitted to scores that are not compressed, so it is read at the SES that each edge stands for.
+_TRUE_SQUARES = np.where(EDGES > DEEP_SNR, DEEP_SNR + np.expm1(EDGES - DEEP_SNR), EDGES) ** 2
 _CORE_EDGES = (EDGES >= 0) & (EDGES <= CORE_SNR)
 _CORE_FIT = np.linalg.pinv(np.vander(EDGES[_CORE_EDGES] ** 2, CORE_TERMS, increasing=True))
 _FITTED_BINS = int(FITTED_SNR * BINS_PER_SNR)
@@ -133,7 +135,7 @@ def tabulate_xi(counts: np.ndarray, floor_samples: float, xi: np.ndarray) -> Non
             counted -= 1
             deeper += counts[counted]
         square = EDGES[edge] ** 2
-        density = (1 - share) * np.exp(-square / 2) + share / width * np.exp(-square / (2 * width**2))
+        density = (1 - share) * np.exp(-square / 2) + share / width * np.exp(-_TRUE_SQUARES[edge] / (2 * width**2))
         xi[edge] = -2 * np.log(density + deeper / max(dips, 1.0) + floor_samples / max(dips, FLOOR_DIPS)) - square
         # Brightenings mirror the dips. They are not vetted, so they would not give a fair fit of their own.
         xi[2 * ZERO_BIN - edge] = xi[edge]

@@ -9,9 +9,10 @@ from fastmes.conditioning.segments import dips_of
 from fastmes.conditioning.whitening import whiten
 from fastmes.mes.cells import transit_scores
 from fastmes.mes.grid import Grid
-from fastmes.mes.peaks import WINDOW, Trigger, best_trigger, climb
+from fastmes.mes.peaks import Trigger, best_trigger
 from fastmes.mes.search import Scores
 from fastmes.mes.series import VARIANCE, connect
+from fastmes.mes.summits import WINDOW, climb
 from fastmes.population.limb_darkening import limb_darkening
 from fastmes.population.occurrence import RADIUS_EDGES_EARTH, planets_smaller_than, radius_with_smaller
 from fastmes.population.orbits import EARTH_RADII_PER_SUN, draw_orbits, transit_probability

@@ -10,10 +10,11 @@ from fastmes.config import Config
 from fastmes.jit import kernel
 from fastmes.mes.grid import Grid
 from fastmes.mes.groups import COMMON_STEP
-from fastmes.mes.peaks import best_trigger, climb
+from fastmes.mes.peaks import Trigger, best_trigger
 from fastmes.mes.screen import Band, screen, tuned_band
 from fastmes.mes.search import Scores
 from fastmes.mes.series import SHIFT_BITS, VARIANCE, Series
+from fastmes.mes.summits import climb
 
 PIECE_PERIODS = 0.8  # no piece is longer than this share of the period, so none holds two transits
 FLOOR_SNR = 3.6  # lower than a search's, since the best of one chunk is far weaker than the best of all
@@ -68,15 +69,16 @@ class Scrambler:
             rearrange(self.band.scores, pieces, band.starts, band.steps, band.scores)
             yield series, band
 
-    def best_imes(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """The best trigger's IMES in each of `count` scrambles; minus infinity where there is none."""
-        imes = np.full(count, -np.inf)
-        for index, (series, band) in enumerate(self.scrambles(count, rng)):
+    def triggers(self, count: int, rng: np.random.Generator) -> Iterator[Trigger | None]:
+        """The best trigger of each of `count` scrambles."""
+        for series, band in self.scrambles(count, rng):
             seeds = screen(band, self.grid, self.config.screen)
             summits = climb(series, self.grid, seeds.number, seeds.phase, self.config.peaks)
-            if trigger := best_trigger(series, self.grid, summits, self.config):
-                imes[index] = trigger.imes
-        return imes
+            yield best_trigger(series, self.grid, summits, self.config)
+
+    def best_imes(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """The best trigger's IMES in each of `count` scrambles; minus infinity where there is none."""
+        return np.array([trigger.imes if trigger else -np.inf for trigger in self.triggers(count, rng)])
 
 
 @kernel

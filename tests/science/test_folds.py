@@ -15,7 +15,7 @@ from scipy.special import logsumexp
 import fastmes
 from fastmes.bank.templates import N_SHORT, N_TEMPLATES, ROW_SHIFT, ROW_TEMPLATE, load_bank
 from fastmes.lightcurve import KEPLER_CADENCE_D
-from fastmes.mes import cells, coarse_fold, peaks
+from fastmes.mes import cells, coarse_fold, peaks, summits
 from fastmes.mes.ceilings import ceilings_of
 from fastmes.mes.exhaustive import chunk_ranges, mmes_map
 from fastmes.mes.grid import period_grid, period_prior
@@ -90,9 +90,10 @@ def test_a_fold_small_enough_to_check_by_hand():
     codes = np.zeros(25, dtype=np.int32)
     codes[[3, 12, 21]] = [4, 8, 12]
     prior, terms = np.full(48, -np.log(48), dtype=np.float32), np.empty(48, dtype=np.float32)
-    assert cells.fold_cell(codes, table, 9.0, 0, prior, -np.inf, terms) == pytest.approx(12**2 / 4 - 3, abs=1e-4)
-    assert cells.fold_cell(codes, -table, 9.0, 0, prior, -np.inf, terms) == pytest.approx(0, abs=1e-4)
-    assert cells.fold_cell(codes, table, 9.0, 1, prior, -np.inf, terms) == pytest.approx(0, abs=1e-4)
+    assert cells.fold_cell(codes, table, 9.0, 0, prior, -np.inf, terms, 1.0) == pytest.approx(12**2 / 4 - 3, abs=1e-4)
+    assert cells.fold_cell(codes, table, 9.0, 0, prior, -np.inf, terms, 0.0) == pytest.approx(12**2 / 4, abs=1e-4)
+    assert cells.fold_cell(codes, -table, 9.0, 0, prior, -np.inf, terms, 1.0) == pytest.approx(0, abs=1e-4)
+    assert cells.fold_cell(codes, table, 9.0, 1, prior, -np.inf, terms, 1.0) == pytest.approx(0, abs=1e-4)
 
 
 @given(st.floats(0.5, 400), st.floats(1.00001, 1.5), st.integers(130_000, 220_000))
@@ -187,7 +188,9 @@ def test_both_folds_compile_to_vector_instructions(scores):
         np.zeros((1, 1, 5)),
     )
     lanes = np.zeros(48, dtype=np.float32)
-    exact = assembly(cells.fold_cell, scores.series.codes, scores.series.table, 5000.0, 0, lanes, 0.0, lanes.copy())
+    exact = assembly(
+        cells.fold_cell, scores.series.codes, scores.series.table, 5000.0, 0, lanes, 0.0, lanes.copy(), 1.0
+    )
     assert len(re.findall(r"paddsb\s.*[xyz]mm", coarse)) >= 4
     assert len(re.findall(r"addps\s.*[xyz]mm", exact)) >= 9
 
@@ -213,7 +216,7 @@ def test_the_screen_gives_the_exhaustive_answer(config):
 
 def verdict(snr, rules=(3, 0.3, 0.02, 1e30)):
     snr = np.array(snr, dtype=float)
-    return peaks.passes_vetoes(np.nan_to_num([snr, np.isfinite(snr), 0 * snr]), rules)
+    return summits.passes_vetoes(np.nan_to_num([snr, np.isfinite(snr), 0 * snr]), rules)
 
 
 def test_peak_vetoes_count_transits_and_compare_depths():
@@ -237,7 +240,7 @@ def test_the_tail_of_a_peak_in_the_next_chunk_is_not_a_trigger():
     side = -1 if best.period_d > 52.5 else 1
     tail = np.array([grid.number(52.5) + 2 * side])
     assert grid.chunk(grid.period_d(tail))[0] != grid.chunk(best.period_d)
-    summit = peaks.Summits(tail, np.array([best.phase]), np.array([60.0]), np.zeros(1))
+    summit = summits.Summits(tail, np.array([best.phase]), np.array([60.0]), np.zeros(1))
     assert peaks.best_trigger(scores.series, grid, summit, PAPER) == best
 
 
@@ -267,3 +270,15 @@ def test_rescoring_equals_a_tail_fitted_without_the_triggers_transits():
         after.umes + np.interp(snr[(offset < 0.5) & (weight > 0)], EDGES, xi).sum(), abs=0.5
     )
     assert after.imes > before.imes + 5
+
+
+def test_three_strong_transits_are_scored_where_they_are_strongest():
+    kept = []
+    for seed in range(8):
+        curve = gaussian(quarters=8, seed=seed)
+        scores = scores_of(with_planet(curve, planet_of_snr(curve, 12, 240.0, 200.0, 9.0)), DEFAULT)
+        uncorrected = replace(scores.setup, config=DEFAULT.updated({"tail": {"method": "none"}}))
+        found, strongest = (fold(own, (239, 241))[0] for own in (scores, Scores(uncorrected, scores.events)))
+        kept.append(found.umes / strongest.umes)
+    # The peak of a score that their own tail has capped keeps about two thirds.
+    assert np.median(kept) > 0.98

@@ -247,6 +247,18 @@ def test_xi_is_the_log_ratio_of_densities_and_nil_for_gaussian_noise():
     assert np.interp(5, tail.EDGES, xi) < -7
 
 
+def test_a_deep_event_is_weighed_at_its_true_depth():
+    quantiles, xi = (np.arange(70_000) + 0.5) / 70_000, np.empty(len(tail.EDGES), np.float32)
+    counts = histogram(np.append(stats.norm.ppf(quantiles), np.linspace(4, 6, 12)))
+    tail.tabulate_xi(counts, 0.0, xi)
+    share, width = tail.fit_mixture(counts)
+    seen = tail.compress(15.0)
+    assert seen == pytest.approx(7 + np.log(9))
+    measured = share * stats.norm.pdf(15, scale=width) / stats.norm.pdf(0)
+    assert seen**2 + np.interp(seen, tail.EDGES, xi) == pytest.approx(-2 * np.log(measured), rel=0.02)
+    assert np.isfinite(xi).all()
+
+
 def test_ranks_make_a_heavy_tail_gaussian():
     values = np.random.default_rng(6).standard_t(4, 100_000)
     ranked = np.interp(values, tail.EDGES, tail.gaussian_ranks(histogram(values)[None])[0])
