@@ -1,7 +1,9 @@
 """Detection against the peers: the same stars, planets, period range and planet-free light curves."""
 
+import os
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from time import process_time
+from functools import lru_cache, partial
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -12,10 +14,12 @@ import fastmes
 from bench import rivals, stars, trials
 from fastmes.population.planet import Planet
 
-RANGE_D, SNR_RANGE = (195.0, 205.0), (4.0, 14.0)
-PLANETS, PLANET_FREE, FALSE_ALARM_RATE = 23, 6, 0.05  # the first two for each star
-METHODS = ("fastmes default", "fastmes paper", "transitleastsquares", "BoxLeastSquares")
-NUANCE_STARS, NUANCE_PLANETS = 4, 1
+RANGES_D, SNR_RANGE = ((195.0, 205.0), (49.0, 51.0)), (4.0, 16.0)
+PLANETS, PLANET_FREE, FALSE_ALARM_RATE = 24, 12, 0.05  # the first two for each star and range
+NUANCE_STARS, NUANCE_INDICES = 5, range(-4, 8)
+SNR_BINS, RESAMPLINGS = 8, 200
+Range = tuple[float, float]
+Methods = Callable[[fastmes.LightCurve, Range], Iterator[tuple[str, rivals.Found]]]
 
 
 def reordered(curve: fastmes.LightCurve, rng: np.random.Generator) -> fastmes.LightCurve:
@@ -30,37 +34,67 @@ def reordered(curve: fastmes.LightCurve, rng: np.random.Generator) -> fastmes.Li
     return replace(curve, time=time, flux=curve.flux[rows], segment=curve.segment[rows], quality=curve.quality[rows])
 
 
-def light_curve(kic: int, index: int) -> tuple[fastmes.LightCurve, Planet | None, float]:
+def light_curve(kic: int, range_d: Range, index: int) -> tuple[fastmes.LightCurve, Planet | None, float]:
     """With a planet and its SNR, or for a negative `index` with none."""
-    host, rng = stars.host(kic), np.random.default_rng([kic, 9, index + PLANET_FREE])
+    host, rng = stars.host(kic), np.random.default_rng([kic, 9, round(range_d[0]), index + PLANET_FREE])
     if index < 0:
         return reordered(host.curve, rng), None, 0.0
-    snr = rng.uniform(*SNR_RANGE)
-    planet, _ = host.observable_planet((RANGE_D[0] + 0.5, RANGE_D[1] - 0.5), snr, rng)
+    snr, margin_d = rng.uniform(*SNR_RANGE), 0.05 * (range_d[1] - range_d[0])
+    planet, _ = host.observable_planet((range_d[0] + margin_d, range_d[1] - margin_d), snr, rng)
     return host.with_planet(planet), planet, snr
 
 
-def is_planet(found: rivals.Found, planet: Planet | None) -> bool:
-    """Whether the middle transit is within a duration (or 3 h) of the planet's, at its period."""
+def is_planet(found: rivals.Found, planet: Planet | None, time: np.ndarray) -> bool:
+    """Whether the middle transit is within a duration (or 3 h) of the planet's, and the outer ones within two."""
     if planet is None or not np.isfinite(found).all():
         return False
-    middle = found[2] + found[1] * round((860 - found[2]) / found[1])
-    near = abs(planet.mask.offsets_d(np.array(middle))) < max(planet.duration_h, 3) / 24
-    return bool(near and abs(found[1] - planet.period_d) < 0.15)
+    _, period_d, epoch = found
+    middle = epoch + period_d * round((np.median(time) - epoch) / period_d)
+    drift_d = abs(period_d / planet.period_d - 1) * np.ptp(time) / 2
+    return bool(max(abs(planet.mask.offsets_d(np.array(middle))), drift_d / 2) < max(planet.duration_h, 3) / 24)
 
 
-def trial(kic: int, index: int) -> dict:
-    curve, planet, snr = light_curve(kic, index)
-    found = []
+def cpu_s() -> float:
+    """Of this process and its finished children."""
+    return sum(os.times()[:4])
+
+
+def outcome(methods: Methods, kic: int, range_d: Range, index: int) -> dict:
+    """For each method its top statistic, whether that is the planet, the SNR injected and the time taken."""
+    curve, planet, snr = light_curve(kic, range_d, index)
+    started, rows = cpu_s(), {}
+    for name, found in methods(curve, range_d):
+        rows[name] = [found[0], is_planet(found, planet, curve.time), snr, cpu_s() - started]
+        started = cpu_s()
+    return rows
+
+
+def ours(curve: fastmes.LightCurve, range_d: Range) -> Iterator[tuple[str, rivals.Found]]:
     for preset in ("default", "paper"):
-        best = fastmes.search(curve, period=RANGE_D, preset=preset).candidates[0]
-        found.append((best.imes, best.period_d, best.epoch))
-    time, flux = rivals.flattened(curve, RANGE_D[1])
-    found += [
-        rivals.tls(time, flux, RANGE_D, curve.star),
-        rivals.bls(time, flux, rivals.bls_periods(time, flux, RANGE_D)),
-    ]
-    return {"snr": snr, "scores": [one[0] for one in found], "right": [is_planet(one, planet) for one in found]}
+        best = fastmes.search(curve, period=range_d, preset=preset).candidates[0]
+        yield f"fastmes {preset}", (best.imes, best.period_d, best.epoch)
+
+
+def detrended(curve: fastmes.LightCurve, range_d: Range) -> Iterator[tuple[str, rivals.Found]]:
+    time, flux = rivals.flattened(curve, range_d[1])
+    yield "TLS", rivals.tls(time, flux, range_d, curve.star)
+    by_snr, by_sde = rivals.bls(time, flux, rivals.bls_periods(time, flux, range_d))
+    yield "BLS by SNR", by_snr
+    yield "BLS by SDE", by_sde
+
+
+@lru_cache(maxsize=1)
+def _kernel(kic: int) -> tuple[float, ...]:
+    from bench import rival_nuance
+
+    return rival_nuance.fit_noise(stars.host(kic).curve)
+
+
+def with_nuance(curve: fastmes.LightCurve, range_d: Range) -> Iterator[tuple[str, rivals.Found]]:
+    """Its kernel is fitted once, to the star with no planet."""
+    from bench import rival_nuance
+
+    yield "nuance", rival_nuance.search(curve, range_d, _kernel(int(curve.target.split()[1])))
 
 
 def half_point(snr: np.ndarray, detected: np.ndarray) -> float:
@@ -73,56 +107,62 @@ def half_point(snr: np.ndarray, detected: np.ndarray) -> float:
     return minimize(cost, [9.0, 1.0], bounds=[(2, 40), (0.1, 20)]).x[0]
 
 
+def with_interval(snr: np.ndarray, detected: np.ndarray) -> str:
+    draws = np.random.default_rng(0).integers(0, len(snr), (RESAMPLINGS, len(snr)))
+    low, high = np.percentile([half_point(snr[draw], detected[draw]) for draw in draws], [2.5, 97.5])
+    return f"{half_point(snr, detected):.1f} ({low:.1f}-{high:.1f})"
+
+
 def hosts() -> list[int]:
     return [kic for kic in stars.planet_free("test") if kic in stars.plain_dwarfs()]
 
 
-def detection(workers: int) -> None:
-    """The share of planets detected against SNR, with each method's threshold from the same planet-free curves."""
-    tasks = [(kic, index) for kic in hosts() for index in range(-PLANET_FREE, PLANETS)]
-    found = trials.run("peers", trial, tasks, workers)
-    snr, scores, right = (np.array([one[key] for one in found]) for key in ("snr", "scores", "right"))
-    thresholds, planets = np.quantile(scores[snr == 0], 1 - FALSE_ALARM_RATE, axis=0), snr > 0
-    print(f"{len(hosts())} stars, {planets.sum()} planets, {np.sum(~planets)} planet-free curves")
-    snr, right, detected = snr[planets], right[planets], (right & (scores > thresholds))[planets]
-    figure, axes = plt.subplots(figsize=(6.5, 4))
-    draws = np.random.default_rng(0).integers(0, len(snr), (100, len(snr)))
-    bins = np.digitize(snr, edges := np.linspace(*SNR_RANGE, 8)) - 1
-    for method, threshold, own, first in zip(METHODS, thresholds, detected.T, right.T, strict=True):
-        low, high = np.percentile([half_point(snr[draw], own[draw]) for draw in draws], [2.5, 97.5])
-        half = f"{half_point(snr, own):.1f} ({low:.1f}-{high:.1f})"
-        print(f"| {method} | {threshold:.1f} | {half} | {own.sum()} | {half_point(snr, first):.1f} |")
-        axes.plot((edges[1:] + edges[:-1]) / 2, np.bincount(bins, own) / np.bincount(bins), "o-", label=method)
-    for column in (2, 3):
-        print(
-            METHODS[column],
-            "detects",
-            np.sum(detected[:, column] & ~detected[:, 0]),
-            "that the default preset does not",
+def compare(
+    kinds: Sequence[Methods], kics: list[int], range_d: Range, indices: range, workers: int, axes: plt.Axes
+) -> None:
+    """Print and plot each method's detections, over the threshold that the planet-free curves give it."""
+    tasks, columns = [(kic, range_d, index) for kic in kics for index in indices], {}
+    for methods in kinds:
+        # nuance starts its own processes, and keeps what a star's light curves share.
+        found = trials.run(
+            f"peers-{methods.__name__}", partial(outcome, methods), tasks, 1 if methods is with_nuance else workers
         )
-    axes.set(
-        xlabel="Injected SNR", ylabel="Share detected", title=f"195-205 d, false-alarm rate {FALSE_ALARM_RATE:.0%}"
+        columns |= {name: np.array([one[name] for one in found]).T for name in found[0]}
+    snr, title = columns["TLS"][2], f"{range_d[0]:g}-{range_d[1]:g} d"
+    planets, edges, best = snr > 0, np.linspace(*SNR_RANGE, SNR_BINS + 1), None
+    bins = np.digitize(snr[planets], edges) - 1
+    print(f"{title}: {len(kics)} stars, {planets.sum()} planets, {np.sum(~planets)} planet-free curves")
+    print(
+        "| Method | Threshold | SNR at 50% | With no threshold | Detected | Not by the first | Seconds: median, first |"
     )
+    for name, (score, right, _, seconds) in columns.items():
+        threshold, first = np.quantile(score[~planets], 1 - FALSE_ALARM_RATE), right[planets] > 0
+        detected = first & (score[planets] > threshold)
+        best = detected if best is None else best
+        print(
+            f"| {name} | {threshold:.1f} | {with_interval(snr[planets], detected)}",
+            f"| {with_interval(snr[planets], first)} | {detected.sum()} | {np.sum(detected & ~best)}",
+            f"| {np.median(seconds):.2f}, {np.median(seconds[:: len(indices)]):.2f} |",
+        )
+        axes.plot((edges[1:] + edges[:-1]) / 2, np.bincount(bins, detected) / np.bincount(bins), "o-", label=name)
+    axes.axhline(0.5, color="k", ls=":", lw=0.8)
+    axes.set(xlabel="Injected SNR", ylabel="Share detected", title=f"{title}, {planets.sum()} planets")
     axes.legend()
+
+
+def detection(workers: int) -> None:
+    """The share of planets detected against SNR, beside TLS and BLS. It takes about an hour of one core."""
+    figure, panels = plt.subplots(1, len(RANGES_D), figsize=(11, 4))
+    for range_d, axes in zip(RANGES_D, panels, strict=True):
+        compare([ours, detrended], hosts(), range_d, range(-PLANET_FREE, PLANETS), workers, axes)
     trials.save(figure, "peers")
 
 
-def nuance_trial(kic: int, index: int) -> dict:
-    curve, planet, snr = light_curve(kic, index)
-    started, found = process_time(), rivals.nuance(curve, RANGE_D)
-    return {"snr": snr, "score": found[0], "right": is_planet(found, planet), "cpu_s": process_time() - started}
-
-
 def nuance(workers: int) -> None:
-    """nuance on a few of the same planets. They are too few to set a threshold, so the top candidate is judged."""
-    tasks = [(kic, index) for kic in hosts()[:NUANCE_STARS] for index in range(NUANCE_PLANETS)]
-    others = trials.run("peers", trial, tasks, workers)
-    for task, own, other in zip(tasks, trials.run("nuance", nuance_trial, tasks, workers), others, strict=True):
-        found = dict(zip(("nuance", *METHODS), (own["right"], *other["right"]), strict=True))
-        print(
-            f"KIC {task[0]}, SNR {own['snr']:.1f}, {own['cpu_s']:.0f} s; first:",
-            [name for name in found if found[name]],
-        )
+    """The same with nuance, on a part of the light curves. It takes about an hour of one core."""
+    figure, axes = plt.subplots(figsize=(5.5, 4))
+    compare([ours, detrended, with_nuance], hosts()[:NUANCE_STARS], RANGES_D[0], NUANCE_INDICES, workers, axes)
+    trials.save(figure, "peers-nuance")
 
 
 if __name__ == "__main__":

@@ -1,14 +1,12 @@
-"""The peers, each set up as its own documentation advises."""
+"""transitleastsquares and BoxLeastSquares, each set up as its own documentation advises."""
 
 import contextlib
 import io
 import warnings
-from importlib import import_module
 
 import numpy as np
 from astropy.stats import sigma_clip
 from astropy.timeseries import BoxLeastSquares
-from scipy.optimize import minimize
 
 import fastmes
 from fastmes.population.limb_darkening import limb_darkening
@@ -17,7 +15,6 @@ from fastmes.population.orbits import orbit_radii
 WINDOW_DURATIONS = 3  # wotan's advice for the biweight's window
 BLS_DURATIONS_D = np.geomspace(0.1, 0.8, 6)
 BLS_OVERSAMPLE = 5  # phase bins of 29 minutes, which is the cadence
-NUANCE_DURATIONS_D, NUANCE_EPOCH_STEP, NUANCE_DRIFT_D = np.array([0.12, 0.22, 0.4]), 3, 0.06
 Found = tuple[float, float, float]  # statistic, period and epoch
 
 
@@ -57,48 +54,14 @@ def bls_periods(time: np.ndarray, flux: np.ndarray, period_d: tuple[float, float
     return np.exp(np.arange(*np.log(period_d), BLS_DURATIONS_D[0] / 3 / np.ptp(time)))
 
 
-def bls(time: np.ndarray, flux: np.ndarray, periods_d: np.ndarray) -> Found:
-    """astropy's BoxLeastSquares, with the SNR objective that its guide suggests for correlated noise."""
+def bls(time: np.ndarray, flux: np.ndarray, periods_d: np.ndarray) -> tuple[Found, Found]:
+    """astropy's BoxLeastSquares, with the SNR objective that its guide suggests for correlated noise.
+
+    It prescribes no statistic to threshold, so its peak is given both as that SNR and as the SDE of Kovács et al. 2002.
+    """
     found = BoxLeastSquares(time, flux, np.std(flux)).power(
         periods_d, BLS_DURATIONS_D, objective="snr", oversample=BLS_OVERSAMPLE
     )
     best = np.nanargmax(found.power)
-    return float(found.power[best]), float(found.period[best]), float(found.transit_time[best])
-
-
-def nuance(curve: fastmes.LightCurve, period_d: tuple[float, float]) -> Found:
-    """nuance, with an oscillator kernel fitted to the longest quarter, and its linear search run by quarter."""
-    import jax
-
-    jax.config.update("jax_enable_x64", True)
-    from nuance.linear_search import linear_search
-    from tinygp import GaussianProcess
-    from tinygp.kernels.quasisep import SHO
-
-    def model(time: np.ndarray, logs: np.ndarray) -> GaussianProcess:
-        sigma, omega, quality, white = jax.numpy.exp(logs)
-        return GaussianProcess(SHO(omega, quality, sigma), time, diag=white**2)
-
-    edges = np.flatnonzero(np.diff(curve.segment)) + 1
-    quarters = list(zip(np.split(curve.time, edges), np.split(curve.flux - 1, edges), strict=True))
-    time, flux = max(quarters, key=lambda quarter: len(quarter[0]))
-    cost = jax.jit(lambda logs: -model(time, logs).log_probability(flux))
-    start = np.log([np.std(flux), 2.0, 0.7, np.std(np.diff(flux)) / np.sqrt(2)])
-    logs, parts = minimize(lambda guess: float(cost(guess)), start, method="Nelder-Mead").x, []
-    for own_time, own_flux in quarters:
-        epochs, search = (
-            own_time[::NUANCE_EPOCH_STEP],
-            linear_search(own_time, own_flux, model(own_time, logs), progress=False),
-        )
-        likelihood, depth, variance = search(epochs, NUANCE_DURATIONS_D)
-        # The first entry holds the likelihood of no transit.
-        parts.append((epochs, likelihood - likelihood[0, 0], depth, variance))
-    # Its periodic search forks a pool, which JAX does not survive, so the fold that it calls is used directly.
-    fold = import_module("nuance.periodic_search")._fold_ll(*map(np.concatenate, zip(*parts, strict=True)))
-    found = []
-    for period in np.exp(np.arange(*np.log(period_d), NUANCE_DRIFT_D / np.ptp(curve.time))):
-        phase, likelihood = fold(period)
-        found.append(
-            (float(np.nanmax(likelihood)), period, period * phase[np.nanargmax(likelihood) // likelihood.shape[1]])
-        )
-    return max(found)
+    snr, ephemeris = float(found.power[best]), (float(found.period[best]), float(found.transit_time[best]))
+    return (snr, *ephemeris), (float((snr - np.nanmean(found.power)) / np.nanstd(found.power)), *ephemeris)

@@ -10,23 +10,26 @@ import fastmes
 from bench import stars, trials
 from fastmes.mes.fold import screened_summits
 from fastmes.mes.peaks import best_trigger
+from fastmes.mes.search import Scores
 from fastmes.parallel import serial
 from fastmes.significance.scrambles import Pieces, rearrange
 from fastmes.significance.tail import TailFit, fit_tail, histogram
 
 RANGE_D = (30.0, 500.0)
-WHOLE_SCRAMBLES = {"default": 190, "paper": 48}  # for each star
-SCRAMBLE_EFFORT = 0.5  # a coarser screen than the presets have, to save time
+WHOLE_SCRAMBLES = {"default": 192, "paper": 96}  # for each star
 INJECTIONS, LONG_INJECTIONS, BLIND_INJECTIONS = 130, 40, 24  # for each star
 SNR_BINS, TRANSIT_BINS = [7, 8, 9, 10, 12], [3, 4, 6, 11, 60]
 BINARIES = (1026032, 2860594, 3342467, 5023948)
 
 
 def scramble_trial(kic: int, preset: str, first: int, count: int) -> list[float]:
-    """The best IMES of whole searches, 30-500 d, of the star's scrambled scores."""
-    config = fastmes.Config.named(preset).updated({"screen": {"effort": SCRAMBLE_EFFORT}})
-    rng = np.random.default_rng([kic, first])
-    scores = stars.host(kic).scores(config)
+    scores = stars.host(kic).scores(fastmes.Config.named(preset))
+    return whole_scrambles(scores, count, np.random.default_rng([kic, first]))
+
+
+def whole_scrambles(scores: Scores, count: int, rng: np.random.Generator) -> list[float]:
+    """The best IMES of whole searches, 30-500 d, of a star's scrambled scores."""
+    config = scores.setup.config
     grid, cuts = scores.setup.grid(RANGE_D), Pieces.of(scores.series, RANGE_D[0], config)
     best = []
     for _ in range(count):
@@ -52,6 +55,14 @@ def scrambled_imes(preset: str, workers: int) -> np.ndarray:
     return np.array([sum(found[index :: len(kics)], []) for index in range(len(kics))])
 
 
+def tail_and_resampled(imes: np.ndarray) -> tuple[TailFit, list[TailFit]]:
+    """The fit to the top 10%. Stars differ, so its spread comes from resampling whole rows."""
+    rng = np.random.default_rng(0)
+    samples = [imes, *(rng.choice(imes, len(imes)) for _ in range(300))]
+    tail, *resampled = (fit_tail(histogram(sample.ravel()), 0.1) for sample in samples)
+    return tail, resampled
+
+
 def level(tail: TailFit, rate: float) -> float:
     return brentq(lambda imes: tail.log_survival(imes) - np.log(rate), 10, 1000)
 
@@ -59,10 +70,8 @@ def level(tail: TailFit, rate: float) -> float:
 def threshold(workers: int) -> None:
     """IMES by false-alarm rate, from whole searches of scrambled real stars."""
     for preset in WHOLE_SCRAMBLES:
-        imes, rng = scrambled_imes(preset, workers), np.random.default_rng(0)
-        tail = fit_tail(histogram(imes.ravel()), 0.1)
-        # Stars differ, so the interval comes from resampling whole stars.
-        resampled = [fit_tail(histogram(rng.choice(imes, len(imes)).ravel()), 0.1) for _ in range(300)]
+        imes = scrambled_imes(preset, workers)
+        tail, resampled = tail_and_resampled(imes)
         print(
             f"{preset}: {imes.size} searches of {len(imes)} stars, median {np.median(imes):.1f}, highest",
             np.sort(imes.ravel())[-4:].round(1),
@@ -97,7 +106,7 @@ def injections(workers: int) -> None:
     """The shares detected by `default` and by `paper`, each at its own threshold for one false-alarm rate."""
     tasks = [(kic, False) for kic in stars.planet_free("test")]
     snr, n_transits, *imes = np.array(sum(trials.run("sensitivity", injection_trial, tasks, workers), [])).T
-    tails = [fit_tail(histogram(scrambled_imes(preset, workers).ravel()), 0.1) for preset in ("default", "paper")]
+    tails = [tail_and_resampled(scrambled_imes(preset, workers))[0] for preset in ("default", "paper")]
     for rate in (1e-2, 1e-3):
         default, paper = (own > level(tail, rate) for own, tail in zip(imes, tails, strict=True))
         print(f"false-alarm rate {rate:g}, {len(snr)} planets: default% / paper% (planets); * where default is behind")
