@@ -8,7 +8,6 @@ from functools import lru_cache, partial
 import matplotlib.pyplot as plt
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import expit
 
 import fastmes
 from bench import rivals, stars, trials
@@ -16,7 +15,7 @@ from fastmes.population.planet import Planet
 
 RANGES_D, SNR_RANGE = ((195.0, 205.0), (49.0, 51.0)), (4.0, 16.0)
 PLANETS, PLANET_FREE, FALSE_ALARM_RATE = 24, 12, 0.05  # the first two for each star and range
-NUANCE_STARS, NUANCE_INDICES = 5, range(-4, 8)
+NUANCE_STARS, NUANCE_INDICES = 4, range(-4, 8)
 SNR_BINS, RESAMPLINGS = 8, 200
 Range = tuple[float, float]
 Methods = Callable[[fastmes.LightCurve, Range], Iterator[tuple[str, rivals.Found]]]
@@ -76,9 +75,9 @@ def ours(curve: fastmes.LightCurve, range_d: Range) -> Iterator[tuple[str, rival
 
 
 def detrended(curve: fastmes.LightCurve, range_d: Range) -> Iterator[tuple[str, rivals.Found]]:
-    time, flux = rivals.flattened(curve, range_d[1])
+    time, flux, _ = rivals.flattened(curve, range_d[1])
     yield "TLS", rivals.tls(time, flux, range_d, curve.star)
-    by_snr, by_sde = rivals.bls(time, flux, rivals.bls_periods(time, flux, range_d))
+    by_snr, by_sde = rivals.bls(time, flux, rivals.bls_periods(time, range_d))
     yield "BLS by SNR", by_snr
     yield "BLS by SDE", by_sde
 
@@ -99,18 +98,18 @@ def with_nuance(curve: fastmes.LightCurve, range_d: Range) -> Iterator[tuple[str
 
 def half_point(snr: np.ndarray, detected: np.ndarray) -> float:
     """The SNR at which a logistic curve through the trials reaches 50%."""
-
-    def cost(guess: np.ndarray) -> float:
-        share = np.clip(expit((snr - guess[0]) / guess[1]), 1e-9, 1 - 1e-9)
-        return -np.log(np.where(detected, share, 1 - share)).sum()
-
-    return minimize(cost, [9.0, 1.0], bounds=[(2, 40), (0.1, 20)]).x[0]
+    middle, sign = np.mean(SNR_RANGE), np.where(detected, -1, 1)
+    fit = minimize(lambda line: np.logaddexp(0, sign * (line[0] + line[1] * (snr - middle))).sum(), [0.0, 0.5])
+    return middle - fit.x[0] / max(fit.x[1], 1e-9)
 
 
 def with_interval(snr: np.ndarray, detected: np.ndarray) -> str:
     draws = np.random.default_rng(0).integers(0, len(snr), (RESAMPLINGS, len(snr)))
-    low, high = np.percentile([half_point(snr[draw], detected[draw]) for draw in draws], [2.5, 97.5])
-    return f"{half_point(snr, detected):.1f} ({low:.1f}-{high:.1f})"
+    bounds = np.percentile([half_point(snr[draw], detected[draw]) for draw in draws], [2.5, 97.5])
+    half, low, high = (
+        f"{x:.1f}" if x < SNR_RANGE[1] else f">{SNR_RANGE[1]:g}" for x in (half_point(snr, detected), *bounds)
+    )
+    return f"{half} ({low} to {high})"
 
 
 def hosts() -> list[int]:
@@ -146,15 +145,20 @@ def compare(
         )
         axes.plot((edges[1:] + edges[:-1]) / 2, np.bincount(bins, detected) / np.bincount(bins), "o-", label=name)
     axes.axhline(0.5, color="k", ls=":", lw=0.8)
-    axes.set(xlabel="Injected SNR", ylabel="Share detected", title=f"{title}, {planets.sum()} planets")
+    axes.set(
+        xlabel="Injected SNR", ylabel="Share detected", title=f"{title}, {len(kics)} stars, {planets.sum()} planets"
+    )
     axes.legend()
 
 
 def detection(workers: int) -> None:
     """The share of planets detected against SNR, beside TLS and BLS. It takes about an hour of one core."""
-    figure, panels = plt.subplots(1, len(RANGES_D), figsize=(11, 4))
-    for range_d, axes in zip(RANGES_D, panels, strict=True):
-        compare([ours, detrended], hosts(), range_d, range(-PLANET_FREE, PLANETS), workers, axes)
+    figure, panels = plt.subplots(2, len(RANGES_D), figsize=(11, 7.5), layout="constrained")
+    # The peers are at their best on the stars that need no shorter window.
+    calm = [kic for kic in hosts() if rivals.flattened(stars.host(kic).curve, RANGES_D[0][1])[2]]
+    for kics, row in zip((hosts(), calm), panels, strict=True):
+        for range_d, axes in zip(RANGES_D, row, strict=True):
+            compare([ours, detrended], kics, range_d, range(-PLANET_FREE, PLANETS), workers, axes)
     trials.save(figure, "peers")
 
 

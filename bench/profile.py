@@ -150,13 +150,13 @@ def peers(kic: int, others: int) -> dict:
     """Each peer's time over ours, on the median quiet star and on `others` more. Detrending is not counted."""
     report = {}
     for own in [kic, *(stars.quiet()[:others] if HAVE_DATA else [])]:
-        time, flux = rivals.flattened(load(own), RANGE_D[1])
+        time, flux, _ = rivals.flattened(load(own), RANGE_D[1])
         rivals.tls(time, flux, (199, 200))
         ours = {preset: timed(lambda o=own, p=preset: whole(o, p), 5) for preset in ("paper", "default")}
         tls_s = timed(lambda t=time, f=flux: rivals.tls(t, f, RANGE_D), 1)
         report[f"KIC {own}"] = {"tls_s": tls_s} | {f"tls_over_{preset}": tls_s / ours[preset] for preset in ours}
-    time, flux = rivals.flattened(load(kic), RANGE_D[1])
-    search_s, periods = timed(lambda: whole(kic), 5), rivals.bls_periods(time, flux, RANGE_D)
+    time, flux, _ = rivals.flattened(load(kic), RANGE_D[1])
+    search_s, periods = timed(lambda: whole(kic), 5), rivals.bls_periods(time, RANGE_D)
     report["bls_over_default"] = (
         SAMPLED_SHARE * timed(lambda: rivals.bls(time, flux, periods[::SAMPLED_SHARE]), 1) / search_s
     )

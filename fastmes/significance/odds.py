@@ -13,8 +13,7 @@ EMPIRICAL_WIDTH = 1.0  # in y; under the fitted range the background is read fro
 INDEPENDENT_TRANSIT_D = 0.5
 UNKNOWN_LOG_ERROR = 10.0
 MOST_PRIOR = 0.99  # a raised rate could otherwise leave no star without a planet
-N_SUMS = 5
-TRIED, DENSITY, DENSITY_SQUARED, RATE, LOUDER = range(N_SUMS)
+N_SUMS, TRIED = 5, 0
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
 _NEVER = -1e4  # the logarithm of a rate of zero
 
@@ -25,7 +24,7 @@ class Tally:
 
     scrambles: np.ndarray  # (2, N_BINS), histograms of y with the trigger left in, and masked
     recovered: np.ndarray  # (N_BINS,), summed rates of the injections by y
-    sums: np.ndarray  # (N_SUMS,), over the injections
+    sums: np.ndarray  # (N_SUMS,), over the injections: 1, the density, its square, the rate and the louder rate
 
     def add_injection(self, rate: float, louder_rate: float, y: float | None, trigger_y: float) -> None:
         density = 0.0
