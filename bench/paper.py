@@ -77,9 +77,9 @@ def psd(workers: int) -> None:
         kept = np.mean([one["kept"][name] for one in found], axis=0)
         print(f"| {name} |", " | ".join(f"{share:.2f}" for share in kept), "|")
         right.plot(HOURS, kept, "o-", label=name)
-    right.set(xlabel="Duration (h)", ylabel="Share of SNR kept")
+    right.set(xlabel="Duration (h)", ylabel="Share of SNR kept", ylim=(0, 1.02))
     left.legend()
-    right.legend(fontsize=8)
+    right.legend(fontsize=8, ncols=2, loc="lower center")
     trials.save(figure, "paper-psd")
 
 

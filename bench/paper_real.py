@@ -15,9 +15,9 @@ from fastmes.significance.tail import fit_tail, histogram
 
 PAPER = fastmes.Config.named("paper")
 UNCORRECTED = PAPER.updated({"tail": {"method": "none"}})
-GAUSSIAN_STARS, GAUSSIAN_SCRAMBLES = 24, 32
+GAUSSIAN_STARS, GAUSSIAN_SCRAMBLES = 16, 32
 CHUNKS = (sensitivity.RANGE_D[1] - sensitivity.RANGE_D[0]) / PAPER.peaks.chunk_d
-PERIOD_D, SNR2_RANGE, PLANETS, SCRAMBLES = 200.0, (60, 80), 20, 5000  # the last two for each star
+PERIOD_D, SNR2_RANGE, PLANETS, SCRAMBLES = 200.0, (60, 80), 16, 3200  # the last two for each star
 # Each score is that of a search of its own. The paper vets peaks only for IMES.
 UNVETTED = {"peaks": {"depth_p": 0.0, "min_observed_share": 0.0}}
 SEARCHES = {"umes": UNCORRECTED.updated(UNVETTED), "cmes": PAPER.updated(UNVETTED), "imes": PAPER}
@@ -125,7 +125,13 @@ def confirmed(workers: int) -> None:
             f"| {row['kepler_name']} | {one['period_d']:.4f} | {square:.0f} | {float(row['koi_model_snr']) ** 2:.0f}",
             f"| {one['umes']:.0f} | {one['imes']:.0f} | {one['p_planet']:.4f} |",
         )
-        axes.annotate(row["kepler_name"], (square, one["umes"]), (-25, 7), textcoords="offset points", fontsize=8)
+        axes.annotate(
+            row["kepler_name"].removeprefix("Kepler-"),
+            (square, one["umes"]),
+            (-9, 7),
+            textcoords="offset points",
+            fontsize=8,
+        )
     for name, marker in (("umes", "o"), ("imes", "s")):
         axes.plot(mes2, [one[name] for one in found], marker, label=name.upper())
     axes.axline((0, 0), slope=1, color="k", ls=":")

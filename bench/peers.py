@@ -16,7 +16,7 @@ from fastmes.population.planet import Planet
 RANGES_D, SNR_RANGE = ((195.0, 205.0), (49.0, 51.0)), (4.0, 16.0)
 PLANETS, PLANET_FREE, FALSE_ALARM_RATE = 24, 12, 0.05  # the first two for each star and range
 NUANCE_STARS, NUANCE_INDICES = 4, range(-4, 8)
-SNR_BINS, RESAMPLINGS = 8, 200
+PLANETS_A_BIN, LEAST_BINS, RESAMPLINGS = 24, 4, 200
 Range = tuple[float, float]
 Methods = Callable[[fastmes.LightCurve, Range], Iterator[tuple[str, rivals.Found]]]
 
@@ -103,12 +103,15 @@ def half_point(snr: np.ndarray, detected: np.ndarray) -> float:
     return middle - fit.x[0] / max(fit.x[1], 1e-9)
 
 
+def in_range(snr: float) -> str:
+    low, high = SNR_RANGE
+    return f"under {low:g}" if snr < low else f"over {high:g}" if snr > high else f"{snr:.1f}"
+
+
 def with_interval(snr: np.ndarray, detected: np.ndarray) -> str:
     draws = np.random.default_rng(0).integers(0, len(snr), (RESAMPLINGS, len(snr)))
     bounds = np.percentile([half_point(snr[draw], detected[draw]) for draw in draws], [2.5, 97.5])
-    half, low, high = (
-        f"{x:.1f}" if x < SNR_RANGE[1] else f">{SNR_RANGE[1]:g}" for x in (half_point(snr, detected), *bounds)
-    )
+    half, low, high = map(in_range, (half_point(snr, detected), *bounds))
     return f"{half} ({low} to {high})"
 
 
@@ -128,7 +131,8 @@ def compare(
         )
         columns |= {name: np.array([one[name] for one in found]).T for name in found[0]}
     snr, title = columns["TLS"][2], f"{range_d[0]:g}-{range_d[1]:g} d"
-    planets, edges, best = snr > 0, np.linspace(*SNR_RANGE, SNR_BINS + 1), None
+    planets, best = snr > 0, None
+    edges = np.linspace(*SNR_RANGE, max(planets.sum() // PLANETS_A_BIN, LEAST_BINS) + 1)
     bins = np.digitize(snr[planets], edges) - 1
     print(f"{title}: {len(kics)} stars, {planets.sum()} planets, {np.sum(~planets)} planet-free curves")
     print(
@@ -148,7 +152,6 @@ def compare(
     axes.set(
         xlabel="Injected SNR", ylabel="Share detected", title=f"{title}, {len(kics)} stars, {planets.sum()} planets"
     )
-    axes.legend()
 
 
 def detection(workers: int) -> None:
@@ -159,6 +162,7 @@ def detection(workers: int) -> None:
     for kics, row in zip((hosts(), calm), panels, strict=True):
         for range_d, axes in zip(RANGES_D, row, strict=True):
             compare([ours, detrended], kics, range_d, range(-PLANET_FREE, PLANETS), workers, axes)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=5)
     trials.save(figure, "peers")
 
 
@@ -166,6 +170,7 @@ def nuance(workers: int) -> None:
     """The same with nuance, on a part of the light curves. It takes about an hour of one core."""
     figure, axes = plt.subplots(figsize=(5.5, 4))
     compare([ours, detrended, with_nuance], hosts()[:NUANCE_STARS], RANGES_D[0], NUANCE_INDICES, workers, axes)
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     trials.save(figure, "peers-nuance")
 
 
