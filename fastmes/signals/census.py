@@ -16,6 +16,7 @@ from fastmes.signals import flags
 from fastmes.signals.scout import scout
 from fastmes.signals.signal import Signal, scored_by_fit, settle
 from fastmes.signals.trace import Trace, Transits
+from fastmes.signals.trains import mismatch, train
 
 PASSES_PER_CANDIDATE = 3  # signals outside the range and echoes take passes too
 REFITTED_SHARE = 0.5  # of a signal's transits, that later masks must leave for a second fit
@@ -101,9 +102,31 @@ def _scouted(census: Census, scores: Scores) -> Scores | None:
     # A mask on a wave would take much of the data, and the notches deal with waves.
     if flags.is_wave(flags.wave_measures(planet, own)):
         return None
-    rest = setup.score([*census.masks(), planet.mask])
-    signal = scored_by_fit(planet, transits, rest)
-    if signal.imes < setup.config.threshold:
+    return _taken_by_fit(census, planet, own)
+
+
+def _of_train(census: Census, scores: Scores) -> Scores | None:
+    """Take a strong signal whose transits were vetoed, if there is one, and return the scores without it."""
+    setup, config = census.setup, census.setup.config
+    if not (config.signals.settle and config.vetoes.spare_deep):
+        return None
+    with setup.clock.stage("scout"):
+        planet = train(scores.events, setup.axis, DEEP_FROM_PERIOD_D, config.peaks.min_transits)
+    settled = planet and settle(setup, planet, census.masks())
+    if not settled:
+        return None
+    planet, own = settled
+    transits = own.own(planet)
+    if max(transits.snr, 0) ** 2 < STRONG_SNR2 or len(transits.depth) < config.peaks.min_transits:
+        return None
+    return _taken_by_fit(census, planet, own) if mismatch(planet, own) < config.vetoes.deep_mismatch else None
+
+
+def _taken_by_fit(census: Census, planet: Planet, own: Trace) -> Scores | None:
+    """Record a fitted planet if it is detected, and return the scores without it."""
+    rest = census.setup.score([*census.masks(), planet.mask])
+    signal = scored_by_fit(planet, own.own(planet), rest)
+    if signal.imes < census.setup.config.threshold:
         return None
     _record(census, signal, own)
     return rest
@@ -121,7 +144,7 @@ def _folded(census: Census, scores: Scores) -> Scores | None:
             if deep and deep.umes >= DEEP_EVENT_SNR2 * deep.n_transits and deep.imes >= config.threshold:
                 triggers.append(deep)
     if not triggers:
-        return None
+        return _of_train(census, scores)
     signal = Signal.of(max(triggers, key=lambda one: one.imes), setup.axis.cadence_d)
     # A gap within a very deep transit biases its depth in the fold, so such a trigger is left to the fit.
     very_deep = signal.umes > DEEP_SNR**2 * signal.n_transits
@@ -139,6 +162,8 @@ def _folded(census: Census, scores: Scores) -> Scores | None:
             return rest
 
     detected = signal.imes >= config.threshold
+    if not detected and (without_train := _of_train(census, scores)):
+        return without_train
     # The best trigger is listed even when it is noise, but not after real ones.
     if detected or not census.signals:
         census.signals.append(signal)
