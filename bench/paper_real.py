@@ -128,7 +128,9 @@ def confirmed(workers: int) -> None:
         axes.annotate(
             row["kepler_name"].removeprefix("Kepler-"),
             (square, one["umes"]),
-            (-9, 7),
+            (0, 7),
+            rotation=90,
+            ha="center",
             textcoords="offset points",
             fontsize=8,
         )
