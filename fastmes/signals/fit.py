@@ -39,8 +39,7 @@ def fit_transit(whitened: Sequence[Whitened], planet: Planet, star: Star) -> Pla
     chi2, gradient, curvature = _linearised(whitened, time, planet, star)
     damping = FIRST_DAMPING
     for _ in range(MOST_STEPS):
-        step = np.linalg.solve(curvature + np.diag(damping * np.diag(curvature) + 1e-12), gradient)
-        step /= max(np.max(np.abs(step) / STEP_LIMITS), 1)
+        step = _step(gradient, curvature + np.diag(damping * np.diag(curvature) + 1e-12), planet.impact)
         if step @ gradient < max(SETTLED_CHI2, SETTLED_SHARE * curvature[-1, -1] * planet.depth_ppm**2):
             break
         trial = _moved(planet, step, np.ptp(time), whitened[0].segment.cadence_d)
@@ -50,6 +49,16 @@ def fit_transit(whitened: Sequence[Whitened], planet: Planet, star: Star) -> Pla
         else:
             damping = max(damping * 2 * DAMPING_FACTOR, FAILED_DAMPING)
     return planet
+
+
+def _step(gradient: np.ndarray, curvature: np.ndarray, impact: float) -> np.ndarray:
+    """The Gauss-Newton step. If the impact meets a bound, the others must not count on its going further."""
+    step = np.linalg.solve(curvature, gradient)
+    allowed = np.clip(step[3], -(impact**2), HIGHEST_IMPACT**2 - impact**2)
+    if allowed != step[3]:
+        free, step[3] = np.arange(len(step)) != 3, allowed
+        step[free] = np.linalg.solve(curvature[free][:, free], gradient[free] - curvature[free, 3] * allowed)
+    return step / max(np.max(np.abs(step) / STEP_LIMITS), 1)
 
 
 def _moved(planet: Planet, step: np.ndarray, span_d: float, cadence_d: float) -> Planet:
