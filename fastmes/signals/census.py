@@ -29,6 +29,7 @@ SAME_PERIOD_DURATIONS = 1.0  # of drift across the data
 SAME_PERIOD_SHARE = 5e-4  # a star's own periods wander by this much
 CHANCE_PHASE = 0.05  # an agreement in phase that is looser than this could be chance
 LEFTOVER_DURATIONS, LEFTOVER_SHARE = 2.0, 0.6
+PART_DURATIONS = 0.75  # from mid-transit; a transit whose edges are masked is fitted too short
 
 
 @dataclass
@@ -182,9 +183,13 @@ def _ranges_for_deep_events(census: Census, scores: Scores) -> list[tuple[float,
 
 def _record(census: Census, signal: Signal, own: Trace) -> None:
     planet, (low, high) = signal.planet, census.period_d
+    parts = [one.planet for one in census.signals if _is_part(one, signal, census.setup.axis.span_d)]
+    census.signals = [one for one in census.signals if one.planet not in parts]
+    census.echoes = [(echo, source) for echo, source in census.echoes if source not in parts]
     earlier = [*(one.planet for one in census.signals), *census.outside]
     source = _source(planet, own.own(planet), earlier, census.setup.axis.span_d)
-    census.latest = planet
+    # What was fitted with a part of itself masked must be fitted again.
+    census.latest = None if parts else planet
     # The fit may move a period at the edge of the range just past it.
     slack = 1 + planet.duration_h / 24 / census.setup.axis.span_d
     if source is not None:
@@ -193,6 +198,16 @@ def _record(census: Census, signal: Signal, own: Trace) -> None:
         census.signals.append(_measured(census, signal, own))
     else:
         census.outside.append(planet)
+
+
+def _is_part(earlier: Signal, later: Signal, span_d: float) -> bool:
+    """Whether a signal lies within a stronger, longer one. The fold takes an edge first if the rest swamps the PSD."""
+    part, whole = earlier.planet, later.planet
+    if earlier.imes > later.imes or part.duration_h > whole.duration_h:
+        return False
+    offset_d = whole.mask.offsets_d(np.array(part.epoch))
+    drift_d = abs(part.period_d / whole.period_d - 1) * span_d / 2
+    return bool(abs(offset_d) + drift_d < PART_DURATIONS * whole.duration_h / 24)
 
 
 def _source(planet: Planet, transits: Transits, earlier: Sequence[Planet], span_d: float) -> Planet | None:

@@ -10,6 +10,7 @@ import fastmes
 from fastmes.pipeline import prepare
 from fastmes.population.planet import Planet
 from fastmes.signals import scout
+from fastmes.signals.fit import fit_transit
 from fastmes.signals.signal import settle
 
 QUIET = gaussian(quarters=4, seed=1)
@@ -162,6 +163,21 @@ def test_finds_all_seven_kois_of_kepler_90_with_no_masks(data):
     found = detections(fastmes.read(data / "kepler" / "011442793"), (5, 500))
     for period_d in (7.008, 8.720, 59.74, 91.94, 124.92, 210.6, 331.6):
         assert sum(abs(one.period_d / period_d - 1) < 1e-3 for one in found) == 1
+
+
+def test_a_long_transit_that_swamps_the_psd_is_reported_whole():
+    planet = Planet(3.19, 132, 12.8, 8000, 0.07)
+    result = fastmes.search(with_planets(planet, curve=gaussian(quarters=4, seed=1, red=30)), period=(1.5, 5))
+    (found,) = result.candidates
+    assert (found.duration_h, found.depth_ppm) == pytest.approx((planet.duration_h, planet.depth_ppm), rel=0.02)
+    assert not result.masked
+
+
+def test_a_fit_that_starts_at_the_highest_impact_still_converges():
+    planet = Planet(73.9, 140, 1.82, 73_000, 0.81)
+    whitened = prepare(with_planets(planet), DEFAULT, (), QUIET.star).whiten(hidden=[planet.mask])
+    fitted = fit_transit(whitened, replace(planet, duration_h=2.8, depth_ppm=0.0, impact=0.99), QUIET.star)
+    assert (fitted.duration_h, fitted.depth_ppm) == pytest.approx((planet.duration_h, planet.depth_ppm), rel=0.02)
 
 
 def test_three_deep_transits_in_one_month_are_detected():
