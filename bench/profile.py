@@ -11,7 +11,8 @@ import platform
 import subprocess
 import sys
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -37,6 +38,12 @@ def timed(work: Callable[[], Any], repeats: int = 3) -> float:
         work()
         seconds.append(perf_counter() - started)
     return float(np.median(seconds))
+
+
+def timed_in_turn(works: Mapping[Any, Callable[[], Any]], rounds: int) -> dict[Any, float]:
+    """The median time of each. They take turns, so a slow spell of the machine does not spoil their ratios."""
+    seconds = [[timed(work, 1) for work in works.values()] for _ in range(rounds)]
+    return dict(zip(works, np.median(seconds, axis=0).tolist(), strict=True))
 
 
 def load(kic: int) -> fastmes.LightCurve:
@@ -67,7 +74,8 @@ def all_stars() -> tuple[dict, int]:
         report[preset] = {"median_s": np.median(values), "slowest_s": max(values), "mean_s": np.mean(values)}
         report[preset]["median_quiet_s"] = np.median([own[kic] for kic in quiet])
     report["default_over_paper_quiet"] = np.median([seconds["default"][kic] / seconds["paper"][kic] for kic in quiet])
-    return report, sorted(quiet, key=seconds["default"].get)[len(quiet) // 2]
+    steadier = timed_in_turn({kic: partial(whole, kic) for kic in quiet}, 5)
+    return report, sorted(quiet, key=steadier.get)[len(quiet) // 2]
 
 
 def stages(kic: int) -> dict:
@@ -95,9 +103,9 @@ def peak_mb(kic: int, **options: Any) -> float:
 
 def scaling(kic: int) -> dict:
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    threads = {n: timed(lambda n=n: whole(kic, "paper", threads=n), 7) for n in sorted({1, 2, cores})}
+    threads = timed_in_turn({n: partial(whole, kic, "paper", threads=n) for n in sorted({1, 2, cores})}, 15)
     curves = {n: fastmes.simulate(quarters=n) for n in (4, 8, 16, 32)}
-    lengths = {n: timed(lambda c=curve: fastmes.search(c, period=(30, 150))) for n, curve in curves.items()}
+    lengths = timed_in_turn({n: partial(fastmes.search, curve, period=(30, 150)) for n, curve in curves.items()}, 5)
     # The number of periods goes as the logarithm of the range.
     ranges = {"1x": (30.0, 30 * (500 / 30) ** 0.1), "10x": RANGE_D}
     command = [sys.executable, "-c", f"from bench.profile import *\nwarm_up()\nprint(timed(lambda: whole({kic}), 11))"]
@@ -109,7 +117,7 @@ def scaling(kic: int) -> dict:
         "seconds_by_threads": threads,
         "stars_per_second_by_workers": workers,
         "seconds_by_quarters": lengths,
-        "seconds_by_periods": {name: timed(lambda r=own: whole(kic, period=r)) for name, own in ranges.items()},
+        "seconds_by_periods": timed_in_turn({name: partial(whole, kic, period=own) for name, own in ranges.items()}, 5),
         "peak_mb_by_periods": {name: in_child(f"peak_mb({kic}, period={own})") for name, own in ranges.items()},
     }
 
@@ -152,8 +160,9 @@ def peers(kic: int, others: int) -> dict:
     for own in [kic, *(stars.quiet()[:others] if HAVE_DATA else [])]:
         time, flux, _ = rivals.flattened(load(own), RANGE_D[1])
         rivals.tls(time, flux, (199, 200))
-        ours = {preset: timed(lambda o=own, p=preset: whole(o, p), 5) for preset in ("paper", "default")}
-        tls_s = timed(lambda t=time, f=flux: rivals.tls(t, f, RANGE_D), 1)
+        searches = {preset: partial(whole, own, preset) for preset in ("paper", "default")}
+        before, tls_s = timed_in_turn(searches, 7), timed(partial(rivals.tls, time, flux, RANGE_D), 1)
+        ours = {preset: (before[preset] + after) / 2 for preset, after in timed_in_turn(searches, 7).items()}
         report[f"KIC {own}"] = {"tls_s": tls_s} | {f"tls_over_{preset}": tls_s / ours[preset] for preset in ours}
     time, flux, _ = rivals.flattened(load(kic), RANGE_D[1])
     search_s, periods = timed(lambda: whole(kic), 5), rivals.bls_periods(time, RANGE_D)
