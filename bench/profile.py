@@ -127,7 +127,7 @@ def command_line(kic: int) -> dict:
     report = {"help_s": timed(lambda: subprocess.run([*command, "--help"], capture_output=True, check=True))}
     if HAVE_DATA:
         search, outside = [*command, "search", str(stars.folder(kic)), "--json"], []
-        for _ in range(3):
+        for _ in range(7):
             started, output = perf_counter(), subprocess.run(search, capture_output=True, check=True).stdout
             outside.append([perf_counter() - started, json.loads(output)["timing_s"]["total"]])
         wall, inside = np.median(outside, axis=0)
@@ -157,7 +157,7 @@ def significance(kic: int) -> dict:
 def peers(kic: int, others: int) -> dict:
     """Each peer's time over ours, on the median quiet star and on `others` more. Detrending is not counted."""
     report = {}
-    for own in [kic, *(stars.quiet()[:others] if HAVE_DATA else [])]:
+    for own in [kic, *[other for other in (stars.quiet() if HAVE_DATA else []) if other != kic][:others]]:
         time, flux, _ = rivals.flattened(load(own), RANGE_D[1])
         rivals.tls(time, flux, (199, 200))
         searches = {preset: partial(whole, own, preset) for preset in ("paper", "default")}
@@ -178,8 +178,9 @@ def peers(kic: int, others: int) -> dict:
             "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2",
             "NPY_DISABLE_CPU_FEATURES": "X86_V4",
         }
-        without = in_child(f"(whole({kic}), timed(lambda: whole({kic}), 5))[1]", **avx2)
-        report["tls_over_default_without_avx512"] = report[f"KIC {kic}"]["tls_s"] / without
+        warm = f"(whole({kic}), timed(lambda: whole({kic}), 5))[1]"
+        kept = np.median([in_child(warm) / in_child(warm, **avx2) for _ in range(3)])
+        report["tls_over_default_without_avx512"] = report[f"KIC {kic}"]["tls_over_default"] * kept
     return report
 
 
