@@ -170,7 +170,8 @@ def peers(kic: int, others: int) -> dict:
         SAMPLED_SHARE * timed(lambda: rivals.bls(time, flux, periods[::SAMPLED_SHARE]), 1) / search_s
     )
     width, starts = np.log(RANGE_D[1] / RANGE_D[0]) / SAMPLED_SHARE / 5, np.geomspace(*RANGE_D, 11)[1::2]
-    folds = [whole(kic, period=(start, start * np.exp(width)), exhaustive=True).timing_s["fold"] for start in starts]
+    options = {"exhaustive": True, "config": fastmes.Config.named("default").updated({"signals": {"settle": False}})}
+    folds = [whole(kic, period=(start, start * np.exp(width)), **options).timing_s["fold"] for start in starts]
     report["exhaustive_over_default"] = SAMPLED_SHARE * sum(folds) / search_s
     if platform.machine() == "x86_64":
         avx2 = {

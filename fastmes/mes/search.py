@@ -100,18 +100,19 @@ class Scores:
             return pool(*inputs, setup.star.scaled_density, setup.config.screen, setup.mapper)
 
 
-def fold(scores: Scores, period_d: tuple[float, float]) -> tuple[Trigger | None, Periodogram]:
-    """The best trigger in a range of periods, and each chunk's best summit."""
+def fold(scores: Scores, period_d: tuple[float, float], screened: bool = False) -> tuple[Trigger | None, Periodogram]:
+    """The best trigger in a range of periods, and each chunk's best summit. `screened` overrides the setup."""
     setup, series = scores.setup, scores.series
-    pools = [] if setup.exhaustive else scores.pools
+    exhaustive = setup.exhaustive and not screened
+    pools = [] if exhaustive else scores.pools
     with setup.clock.stage("fold") as advance:
         grid = setup.grid(period_d)
-        if setup.exhaustive:
+        if exhaustive:
             summits = exhaustive_summits(series, grid, setup.config, setup.mapper, advance)
         else:
             summits = screened_summits(series, pools, grid, setup.config, setup.mapper, advance)
     with setup.clock.stage("peaks"):
-        return best_trigger(series, grid, summits, setup.config), _periodogram(summits, grid, setup.exhaustive)
+        return best_trigger(series, grid, summits, setup.config), _periodogram(summits, grid, exhaustive)
 
 
 def _periodogram(summits: Summits, grid: Grid, exhaustive: bool) -> Periodogram:

@@ -141,7 +141,7 @@ def _folded(census: Census, scores: Scores) -> Scores | None:
     census.periodogram = census.periodogram or periodogram
     if config.signals.settle:
         for period_d in _ranges_for_deep_events(census, scores):
-            deep, _ = fold(scores, period_d)
+            deep, _ = fold(scores, period_d, screened=True)
             if deep and deep.umes >= DEEP_EVENT_SNR2 * deep.n_transits and deep.imes >= config.threshold:
                 triggers.append(deep)
     if not triggers:

@@ -1,12 +1,14 @@
 """The preset `default`: every planet, at its right period and size, with flags."""
 
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from science_helpers import DEFAULT, gaussian, with_planet
 
 import fastmes
+from fastmes.mes import search
 from fastmes.pipeline import prepare
 from fastmes.population.planet import Planet
 from fastmes.signals import scout
@@ -178,6 +180,22 @@ def test_a_fit_that_starts_at_the_highest_impact_still_converges():
     whitened = prepare(with_planets(planet), DEFAULT, (), QUIET.star).whiten(hidden=[planet.mask])
     fitted = fit_transit(whitened, replace(planet, duration_h=2.8, depth_ppm=0.0, impact=0.99), QUIET.star)
     assert (fitted.duration_h, fitted.depth_ppm) == pytest.approx((planet.duration_h, planet.depth_ppm), rel=0.02)
+
+
+def test_an_exhaustive_search_screens_the_periods_outside_its_range(monkeypatch):
+    folds, best_trigger = [], search.best_trigger
+
+    def noted(series, grid, *rest):
+        folds.append(round(float(grid.period_d(grid.last))))
+        return best_trigger(series, grid, *rest)
+
+    exhaustive = Mock(wraps=search.exhaustive_summits)
+    monkeypatch.setattr(search, "best_trigger", noted)
+    monkeypatch.setattr(search, "exhaustive_summits", exhaustive)
+    irregular = [Planet(1e4, time, 7, 1500) for time in (150, 201, 333, 420)]
+    fastmes.search(with_planets(*irregular), period=(50, 50.1), exhaustive=True)
+    assert max(folds) > 100
+    assert exhaustive.call_count == 1
 
 
 def test_three_deep_transits_in_one_month_are_detected():
