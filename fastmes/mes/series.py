@@ -46,6 +46,14 @@ class Axis:
         """The time from which phases are counted."""
         return self.start + self.n_ticks // 2 * self.tick_d
 
+    @property
+    def n_cadences(self) -> int:
+        return round(self.span_d / self.cadence_d) + 1
+
+    def cadences_of(self, time: np.ndarray) -> np.ndarray:
+        """The nearest whole number of cadences from the start to each time."""
+        return np.rint((time - self.start) / self.cadence_d).astype(int)
+
     def ticks_of(self, segment: Segment) -> tuple[int, np.ndarray]:
         """The segment's first tick, and for each of its ticks the nearest (cadence << SHIFT_BITS) + shift."""
         position = (segment.time - self.start) / self.tick_d

@@ -1,12 +1,12 @@
 """Every signal of a star: find the strongest, mask it, measure the noise again, and repeat."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from fastmes.lightcurve import LightCurve
-from fastmes.masks import Mask
+from fastmes.masks import MARGIN, Mask
 from fastmes.mes.search import Scores, Setup, fold
 from fastmes.population.planet import Planet
 from fastmes.result import Candidate, Periodogram
@@ -29,7 +29,7 @@ SAME_PERIOD_DURATIONS = 1.0  # of drift across the data
 SAME_PERIOD_SHARE = 5e-4  # a star's own periods wander by this much
 CHANCE_PHASE = 0.05  # an agreement in phase that is looser than this could be chance
 LEFTOVER_DURATIONS, LEFTOVER_SHARE = 2.0, 0.6
-PART_DURATIONS = 0.75  # from mid-transit; a transit whose edges are masked is fitted too short
+PART_DURATIONS = 0.5 + MARGIN  # a mask's reach, since a transit whose edges are masked is fitted too short
 
 
 @dataclass
@@ -93,17 +93,8 @@ def _scouted(census: Census, scores: Scores) -> Scores | None:
     setup = census.setup
     with setup.clock.stage("scout"):
         planet = scout(scores.whitened, setup.axis)
-    settled = planet and settle(setup, planet, census.masks())
-    if not settled:
-        return None
-    planet, own = settled
-    transits = own.own(planet)
-    if max(transits.snr, 0) ** 2 < SCOUTED_SNR2 or len(transits.depth) < setup.config.peaks.min_transits:
-        return None
     # A mask on a wave would take much of the data, and the notches deal with waves.
-    if flags.is_wave(flags.wave_measures(planet, own)):
-        return None
-    return _taken_by_fit(census, planet, own)
+    return _taken_by_fit(census, planet, SCOUTED_SNR2, lambda *fit: not flags.is_wave(flags.wave_measures(*fit)))
 
 
 def _of_train(census: Census, scores: Scores) -> Scores | None:
@@ -113,21 +104,26 @@ def _of_train(census: Census, scores: Scores) -> Scores | None:
         return None
     with setup.clock.stage("scout"):
         planet = train(scores.events, setup.axis, DEEP_FROM_PERIOD_D, config.peaks.min_transits)
-    settled = planet and settle(setup, planet, census.masks())
+    return _taken_by_fit(census, planet, STRONG_SNR2, lambda *fit: mismatch(*fit) < config.vetoes.deep_mismatch)
+
+
+def _taken_by_fit(
+    census: Census, rough: Planet | None, least_snr2: float, is_transit: Callable[[Planet, Trace], bool]
+) -> Scores | None:
+    """Fit a rough ephemeris. If it proves a detected transit, record it and return the scores without it."""
+    setup = census.setup
+    settled = rough and settle(setup, rough, census.masks())
     if not settled:
         return None
     planet, own = settled
     transits = own.own(planet)
-    if max(transits.snr, 0) ** 2 < STRONG_SNR2 or len(transits.depth) < config.peaks.min_transits:
+    if max(transits.snr, 0) ** 2 < least_snr2 or len(transits.depth) < setup.config.peaks.min_transits:
         return None
-    return _taken_by_fit(census, planet, own) if mismatch(planet, own) < config.vetoes.deep_mismatch else None
-
-
-def _taken_by_fit(census: Census, planet: Planet, own: Trace) -> Scores | None:
-    """Record a fitted planet if it is detected, and return the scores without it."""
-    rest = census.setup.score([*census.masks(), planet.mask])
-    signal = scored_by_fit(planet, own.own(planet), rest)
-    if signal.imes < census.setup.config.threshold:
+    if not is_transit(planet, own):
+        return None
+    rest = setup.score([*census.masks(), planet.mask])
+    signal = scored_by_fit(planet, transits, rest)
+    if signal.imes < setup.config.threshold:
         return None
     _record(census, signal, own)
     return rest

@@ -31,11 +31,11 @@ TRIAL_PERIODS = 25
 
 def scout(whitened: Sequence[Whitened], axis: Axis) -> Planet | None:
     """A rough ephemeris of the strongest comb of harmonics, if its fold is a dip. The depth is not measured."""
-    n = round(axis.span_d / axis.cadence_d) + 1
+    n = axis.n_cadences
     size = fast_size(OVERSAMPLING * n)
     white, seen = np.zeros(size, dtype=np.float32), np.zeros(n, dtype=np.float32)
     for own in whitened:
-        cadence = np.rint((own.segment.time - axis.start) / axis.cadence_d).astype(int)
+        cadence = axis.cadences_of(own.segment.time)
         white[cadence], seen[cadence] = np.clip(own.with_lines, -CLIP_SIGMA, CLIP_SIGMA), own.good
     spectrum = spectrum_of(white)
     power = np.minimum((spectrum.real**2 + spectrum.imag**2) / np.sum(white**2), np.float32(MOST_POWER))

@@ -79,10 +79,10 @@ def _dips(events: SingleEvents) -> list[Dip]:
 
 def _on_axis(events: Sequence[SingleEvents], row: int, axis: Axis) -> np.ndarray:
     """One row's scores, vetoed or not, for each cadence of the axis. They are zero where there is no data."""
-    series = np.zeros(round(axis.span_d / axis.cadence_d) + 1, dtype=np.float32)
+    series = np.zeros(axis.n_cadences, dtype=np.float32)
     for own in events:
         time = own.whitened.segment.time
-        series[np.rint((time - axis.start) / axis.cadence_d).astype(int)] = own.snr[row, : len(time)]
+        series[axis.cadences_of(time)] = own.snr[row, : len(time)]
     return series
 
 
@@ -90,10 +90,9 @@ def _repeats(
     series: np.ndarray, axis: Axis, periods_d: np.ndarray, epoch: float, least_snr: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each period, the number of tried transits that reach `least_snr`, and the number that have data."""
-    times = epoch + np.outer(periods_d, np.arange(-NEIGHBOURS, NEIGHBOURS + 1))
-    centres = np.rint((times - axis.start) / axis.cadence_d)
+    centres = axis.cadences_of(epoch + np.outer(periods_d, np.arange(-NEIGHBOURS, NEIGHBOURS + 1)))
     period, number = np.nonzero((centres >= 0) & (centres < len(series)))
-    cadences = centres[period, number, None].astype(int) + np.arange(-SLACK_CADENCES, SLACK_CADENCES + 1)
+    cadences = centres[period, number, None] + np.arange(-SLACK_CADENCES, SLACK_CADENCES + 1)
     snr = series.take(cadences, mode="clip")
     repeats = snr.max(axis=1) > least_snr
     return np.bincount(period, repeats, len(periods_d)), np.bincount(period, repeats | snr.all(axis=1), len(periods_d))
