@@ -18,7 +18,6 @@ lint: $(VENV)/.dev
 bench: $(VENV)/.bench
 	$(BIN)/python -m bench.profile
 
-# Numba does not notice when a kernel's helper in another file changes, so this also drops its cache.
 clean:
 	rm -rf build dist fastmes-demo
 	find fastmes runner -name __pycache__ -prune -exec rm -r {} +
