@@ -15,8 +15,8 @@ import fastmes
 from bench import stars, trials
 from fastmes.conditioning import whitening
 from fastmes.ses import events, vetoes
+from fastmes.significance.extrapolation import fit_tail, histogram
 from fastmes.significance.scrambles import Scrambler
-from fastmes.significance.tail import fit_tail, histogram
 
 COMMON_Y = 54.0  # thresholds are extrapolated far, so shares are also compared at one level
 CHUNK_RATE = 1e-3 / 1343

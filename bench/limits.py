@@ -10,9 +10,9 @@ import fastmes
 from bench import stars
 from fastmes.bank.templates import N_ROWS, N_TEMPLATES
 from fastmes.fft import inverse_plan
-from fastmes.mes.ceilings import ceilings_of
-from fastmes.mes.coarse_fold import fold_pools, sum_tile
 from fastmes.mes.exhaustive import mmes_map
+from fastmes.mes.screen.ceilings import ceilings_of
+from fastmes.mes.screen.coarse_fold import fold_pools, sum_tile
 from fastmes.mes.series import connect
 from fastmes.ses.matched_filter import matched_filter
 from fastmes.ses.variance import renormalise

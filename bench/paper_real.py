@@ -10,8 +10,8 @@ import fastmes
 from bench import search, sensitivity, stars, trials
 from fastmes.population.orbits import orbit_radii
 from fastmes.population.planet import Planet
+from fastmes.significance.extrapolation import fit_tail, histogram
 from fastmes.significance.scrambles import Scrambler
-from fastmes.significance.tail import fit_tail, histogram
 
 PAPER = fastmes.Config.named("paper")
 UNCORRECTED = PAPER.updated({"tail": {"method": "none"}})

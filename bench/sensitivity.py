@@ -8,12 +8,12 @@ from scipy.stats import binomtest
 
 import fastmes
 from bench import stars, trials
-from fastmes.mes.fold import screened_summits
+from fastmes.finders.periodic import screened_maxima
 from fastmes.mes.peaks import best_trigger
 from fastmes.mes.search import Scores
 from fastmes.parallel import serial
+from fastmes.significance.extrapolation import TailFit, fit_tail, histogram
 from fastmes.significance.scrambles import Pieces, rearrange
-from fastmes.significance.tail import TailFit, fit_tail, histogram
 
 RANGE_D = (30.0, 500.0)
 WHOLE_SCRAMBLES = {"default": 192, "paper": 96}  # for each star
@@ -42,8 +42,8 @@ def whole_scrambles(scores: Scores, count: int, rng: np.random.Generator) -> lis
 
         series = replace(scores.series, codes=moved(scores.series.codes, 1))
         pools = [replace(own, snr=moved(own.snr, own.step), weight=moved(own.weight, own.step)) for own in scores.pools]
-        summits = screened_summits(series, pools, grid, config, serial, lambda _: None)
-        best.append(best_trigger(series, grid, summits, config).imes)
+        maxima = screened_maxima(series, pools, grid, config, serial, lambda _: None)
+        best.append(best_trigger(series, grid, maxima, config).imes)
     return best
 
 

@@ -14,8 +14,8 @@ from fastmes.population.occurrence import occurrence, radius_with_smaller
 from fastmes.population.orbits import EARTH_RADII_PER_SUN, draw_orbits, transit_probability
 from fastmes.population.planet import Planet
 from fastmes.population.shapes import depth_per_area
+from fastmes.significance.extrapolation import BIN_WIDTH, fit_tail, histogram
 from fastmes.significance.scrambles import Scrambler
-from fastmes.significance.tail import BIN_WIDTH, fit_tail, histogram
 
 TAIL_STARS = [(1026146, 260.0), (2158433, 230.0), (2301669, 200.0)]  # KIC and period in days
 TAIL_BATCH, TAIL_BATCHES = 10_000, 100

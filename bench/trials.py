@@ -3,6 +3,7 @@
 import argparse
 import json
 import logging
+import os
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -12,8 +13,12 @@ from typing import Any
 import numpy as np
 from scipy.stats import binomtest
 
+import fastmes
+from bench.provenance import key_of
+
 OUT = Path(__file__).parent / "out"
 FIGURES = Path(__file__).parents[1] / "docs" / "img"
+PRESETS = (fastmes.Config.named("default"), fastmes.Config.named("paper"))
 logging.getLogger("fastmes").setLevel(logging.ERROR)
 
 
@@ -32,13 +37,24 @@ def main(experiments: Sequence[Callable[[int], None]], description: str | None) 
         by_name[name](options.workers)
 
 
-def run(name: str, trial: Callable[..., Any], tasks: Iterable[tuple], workers: int = 1) -> list[Any]:
-    """`trial(*task)` for each task. Outcomes are kept in out/NAME.jsonl: delete that file to start afresh."""
-    tasks, path, done = list(tasks), OUT / f"{name}.jsonl", {}
+def run(
+    name: str,
+    trial: Callable[..., Any],
+    tasks: Iterable[tuple],
+    workers: int = 1,
+    configs: Sequence[fastmes.Config] = PRESETS,
+) -> list[Any]:
+    """`trial(*task)` for each task. `configs` are the settings that it depends on, beside any that it names.
+
+    Each outcome is saved as it comes, in a file under out/ that is named for the code and the settings.
+    """
+    tasks, path, done = list(tasks), OUT / f"{name}-{key_of(trial, configs)}.jsonl", {}
     OUT.mkdir(exist_ok=True)
     if path.exists():
-        lines = path.read_text().splitlines(keepends=True)
-        done = dict(json.loads(line) for line in lines if line.endswith("\n"))
+        saved = path.read_text()
+        whole_lines = saved[: saved.rfind("\n") + 1]
+        os.truncate(path, len(whole_lines))  # a kill may have cut the last one
+        done = dict(map(json.loads, whole_lines.splitlines()))
     left = [task for task in tasks if repr(task) not in done]
     with path.open("a") as file, ProcessPoolExecutor(workers, get_context("spawn")) as pool:
         outcomes = (pool.map if workers > 1 else map)(trial, *zip(*left, strict=True)) if left else []

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from fastmes.lightcurve import LightCurve
     from fastmes.masks import Mask
     from fastmes.pipeline import add_significance, search
-    from fastmes.result import Candidate, Result
+    from fastmes.result import Candidate, Event, Result
     from fastmes.simulation import inject, simulate
     from fastmes.star import Star
 
@@ -24,6 +24,7 @@ _HOMES = {
     "Candidate": "result",
     "Catalogues": "io.catalogues",
     "Config": "config",
+    "Event": "result",
     "InputError": "errors",
     "LightCurve": "lightcurve",
     "Mask": "masks",
@@ -40,6 +41,7 @@ __all__ = [
     "Candidate",
     "Catalogues",
     "Config",
+    "Event",
     "InputError",
     "LightCurve",
     "Mask",

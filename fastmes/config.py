@@ -1,31 +1,32 @@
-"""Every setting of the method, and the presets. The defaults of these classes are the preset `paper`."""
+"""Every setting of the method. The defaults of the groups are the preset `paper`."""
 
-import math
 import tomllib
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields, is_dataclass, replace
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 from fastmes.errors import InputError
+from fastmes.presets import PRESETS
+from fastmes.settings import Group, changed, checked, marked, retired, say_once, within
 
-
-def within(default: Any, low: float, high: float) -> Any:
-    """A numeric setting and the closed range that it must lie in."""
-    return field(default=default, metadata={"range": (low, high)})
+# A preset's method rises whenever its scores change.
+PAPER_METHOD, GLITCH_MODEL_METHOD = 1, 2
 
 
 @dataclass(frozen=True, kw_only=True)
-class Selection:
+class Selection(Group):
     """Which data and periods are searched."""
 
     first_quarter: int = within(1, 0, 17)
     last_quarter: int = within(16, 0, 17)
     min_segment_cadences: int = within(300, 200, 5000)
+    min_unmasked_cadences: int = within(5000, 100, 5000)  # what masks must leave, if it is less than that
+    short_data_d: float = within(120.0, 0, 1e5)  # with fewer days observed, the usual range starts at 0.5 d
 
 
 @dataclass(frozen=True, kw_only=True)
-class Outliers:
+class Outliers(Group):
     """Outliers in the flux, and then in the whitened flux."""
 
     sigma: float = within(6.0, 3, 1e6)
@@ -36,11 +37,11 @@ class Outliers:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Noise:
+class Noise(Group):
     """The trend, the PSD, the notches and the gaps."""
 
-    slice_cadences: int = within(128, 64, 512)
-    short_slice_cadences: int = within(32, 16, 64)
+    slice_cadences: int = within(128, 64, 512, power_of_two=True)
+    short_slice_cadences: int = within(32, 16, 64, power_of_two=True)
     slice_survival: float = within(0.02, 1e-9, 0.2)
     rejection_passes: int = within(4, 1, 20)
     narrow_gap_cadences: int = within(3, 0, 50)
@@ -49,7 +50,7 @@ class Noise:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Variance:
+class Variance(Group):
     """The moving variance. Each length is the greater of its two forms."""
 
     window_cadences: int = within(1024, 128, 10**5)
@@ -59,38 +60,61 @@ class Variance:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Vetoes:
-    """Single-event vetoes. Levels are in SNR, and each `p` is the share of true transits lost."""
+class Vetoes(Group):
+    """Single-event vetoes. Levels are in SNR, and each `p` is the share of true transits lost.
 
-    from_snr: float = within(2.0, 1, 1e6)
-    outlier_snr: float = within(6.5, 4, 1e6)
-    outlier_durations: float = within(2.0, 0, 10)
-    tail_snr: float = within(2.0, 0, 1e6)
-    step_snr: float = within(4.0, 0, 1e6)
+    The model of glitches takes the place of those marked `paper`.
+    """
+
+    from_snr: float = within(2.0, 1, 1e6, paper=True)
+    outlier_snr: float = within(6.5, 4, 1e6, paper=True)
+    outlier_durations: float = within(2.0, 0, 10, paper=True)
+    tail_snr: float = within(2.0, 0, 1e6, paper=True)
+    step_snr: float = within(4.0, 0, 1e6, paper=True)
     edge_durations: float = within(1.0, 0, 10)
     min_observed: float = within(0.5, 0.05, 1)  # share of a template's SNR² that must fall on data
-    near_gap_d: float = within(0.75, 0, 10)
-    faint_snr: float = within(4.0, 0, 100)
-    bright_snr: float = within(5.0, 0, 100)
-    shape_p_faint: float = within(0.01, 1e-30, 0.5)
-    shape_p_bright: float = within(10**-1.5, 1e-30, 0.5)
-    shape_p_near_gap: float = within(0.05, 1e-30, 0.5)
-    spare_deep: bool = False  # keep transit-shaped events over `outlier_snr`
-    deep_mismatch: float = within(0.12, 0, 1)  # share of a deep event's SNR² that its template may miss
+    near_gap_d: float = within(0.75, 0, 10, paper=True)
+    faint_snr: float = within(4.0, 0, 100, paper=True)
+    bright_snr: float = within(5.0, 0, 100, paper=True)
+    shape_p_faint: float = within(0.01, 1e-30, 0.5, paper=True)
+    shape_p_bright: float = within(10**-1.5, 1e-30, 0.5, paper=True)
+    shape_p_near_gap: float = within(0.05, 1e-30, 0.5, paper=True)
+    spare_deep: bool = retired(False)
+    deep_mismatch: float = retired(0.12)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Tail:
-    """The correction for non-Gaussian noise."""
+class Tail(Group):
+    """The correction for non-Gaussian noise. With the model of glitches, the mixture is that model's."""
 
     method: str = field(default="mixture", metadata={"choices": ("mixture", "rank", "none")})
-    # Samples assumed at any depth, on top of the fit. This caps what one event can add to a score.
-    floor_samples: float = within(0.0, 0, 100)
-    rescore: bool = False  # score triggers again, with a tail fitted without their own transits
+    floor_samples: float = retired(0.0)
+    rescore: bool = retired(False)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Peaks:
+class Glitches(Group):
+    """The model of evidence, in which any dip may be a glitch and any transit may be spoilt."""
+
+    model: bool = False  # use it, and not the paper's vetoes and fitted tail
+    dip_snr: float = within(3.5, 3, 7)  # from here a dip is weighed against glitches
+    strong_snr: float = within(8.0, 4, 1e6)  # from here an event is kept out of the noise's measurement
+    crowded_snr: float = within(4.0, 3, 1e6)  # and from here, where such dips hold
+    crowded_share: float = within(0.3, 0, 1e6)  # this share of the power on their time scale
+    wing_share: float = within(0.5, 0, 1)  # an event under this share of a neighbour waits until that is masked
+    blend_share: float = within(0.05, 0, 1e6)  # of a removed signal's depth; a shallower dip in it is its residual
+    match_snr: float = within(7.0, 4, 100)  # no transit matches the fold's time, shape and depth better than 1 / this
+    spoilt_snr2: float = within(11.0, 0, 1e6)  # the most that a transit costs for being too shallow
+    typical_dips: float = within(8.0, 1e-3, 1e4)  # transit-shaped glitches in four years, per e-fold of SNR at 5σ
+    typical_artefacts: float = within(8.0, 1e-3, 1e4)  # the same for misshapen ones
+    dip_slope: float = within(4.0, 0.5, 10)  # those numbers fall as these powers of the SNR
+    artefact_slope: float = within(2.5, 0.5, 10)
+    prior_days: float = within(500.0, 1, 1e6)  # the typical star counts as this many days of the star's own data
+    gap_d: float = within(2.5, 0, 1000)  # glitches are twice as common this near to a gap, and more so nearer
+
+
+@dataclass(frozen=True, kw_only=True)
+class Peaks(Group):
     """Period chunks, and the vetoes on folded peaks."""
 
     chunk_d: float = within(0.35, 0.05, 10)
@@ -102,7 +126,7 @@ class Peaks:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Screen:
+class Screen(Group):
     """The fast fold that chooses where the exact one looks."""
 
     effort: float = within(1.0, 0.01, 1000)  # higher is finer and slower
@@ -114,15 +138,75 @@ class Screen:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Signals:
-    """What follows a detection. With `max_count` 1 and no `settle`, the best trigger is the result."""
+class Finders(Group):
+    """The finders that look beyond the range. They only propose."""
 
-    max_count: int = within(1, 1, 50)
-    settle: bool = False  # look for strong signals first, test period multiples, fit and flag
+    harmonic_longest_d: float = within(40.0, 0.5, 1000)
+    harmonic_sigma: float = within(13.0, 5, 1e6)  # of a sum of harmonics; in noise the highest is about 10
+    harmonic_snr: float = within(13.0, 5, 1e6)  # of its fold
+    dip_over_brightening: float = within(1.35, 0, 10)  # a whitened transit has bright wings, but a wave's are as high
+    anchor_snr: float = within(4.5, 3, 1e6)  # dips from here are linked into trains
+    anchors: int = within(40, 2, 1000)  # the strongest so many
+    alike_ratio: float = within(2.5, 1, 100)  # the most that two linked dips differ, in depth and in duration
+    most_orbits: int = within(12, 1, 1000)  # between two linked dips
 
 
 @dataclass(frozen=True, kw_only=True)
-class Significance:
+class Signals(Group):
+    """The loop. With `max_count` 1 and no `settle`, the fold's best trigger is the result."""
+
+    max_count: int = within(1, 1, 50)
+    settle: bool = False  # use every finder, test period multiples, fit and flag
+    marginal_imes: float = within(49.0, -100, 1e6)  # from here a trigger is fitted and listed, and the loop goes on
+    strong_snr: float = within(10.0, 7, 1e6)  # from here a signal is scored in noise measured without it,
+    swamping_share: float = within(0.05, 0, 1e6)  # if it holds this share of the power on its time scale
+    most_fraction: int = within(24, 1, 100)  # periods down to 1 / this are tested
+    most_multiple: int = within(8, 1, 100)
+    kept_share: float = within(0.5, 0, 1)  # of a signal's transits, that later masks must leave for a new score
+    timed_snr: float = within(5.0, 2, 1e6)  # of a typical transit; fainter ones are not timed alone
+    wander_snr2: float = within(25.0, 0, 1e6)  # a transit has moved if it gains this much,
+    wander_durations: float = within(0.08, 0, 10)  # this far from the ephemeris
+    wander_share: float = within(0.1, 0, 1)  # of the transits, that must have moved
+    event_snr: float = within(7.0, 4, 1e6)  # from here a dip that nothing explains is listed
+    max_events: int = within(200, 0, 10**5)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Duplicates(Group):
+    """When a new signal only repeats an earlier one."""
+
+    drift_durations: float = within(1.0, 0, 100)  # two periods are in step if they drift less across the data
+    most_ratio: int = within(12, 1, 1000)  # of periods that are in step
+    echo_share: float = within(0.05, 0, 1e6)  # of a signal's depth, under which one at a whole ratio is its echo
+    wave_period_share: float = within(5e-4, 0, 0.1)  # a star's own periods wander by this much
+    chance_phase: float = within(0.05, 0, 0.5)  # an agreement in phase that is looser could be chance
+    leftover_durations: float = within(2.0, 0, 100)  # a signal is a leftover if this near to another's transits
+    leftover_share: float = within(0.6, 0, 1)  # lies this share of its SNR²
+
+
+@dataclass(frozen=True, kw_only=True)
+class Flags(Group):
+    """The limits of the flags. `vetting/flags.py` puts each in words."""
+
+    year_share: float = within(0.03, 0, 0.5)
+    rolling_band_share: float = within(0.75, 0, 1)
+    brightening_snr: float = within(4.8, 0, 1e6)
+    brightening_share: float = within(0.55, 0, 1e6)
+    sinusoid_share: float = within(0.3, 0, 1)
+    duty_cycle: float = within(0.2, 0, 1)
+    duration_ratio: float = within(4.0, 1, 1e6)  # to a central, circular transit; it takes an eccentricity over 0.88
+    odd_even_sigma: float = within(4.0, 0, 1e6)
+    odd_even_share: float = within(0.03, 0, 1)
+    secondary_snr: float = within(5.5, 0, 1e6)
+    single_event_share: float = within(0.7, 0, 1)
+    radius_earth: float = within(24.0, 0, 1e6)
+    depth_scatter_sigma: float = within(4.0, 0, 1e6)
+    depth_scatter_share: float = within(0.15, 0, 1e6)
+    resonance_share: float = within(0.01, 0, 0.1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Significance(Group):
     """P_planet. These settings do not affect the search."""
 
     from_imes: float = within(49.0, -100, 1e6)
@@ -137,40 +221,66 @@ class Significance:
     tail_share: float = within(0.1, 1e-4, 0.5)
     timing_durations: float = within(1.5, 0.1, 10)
     rate_factor: float = within(1.0, 1e-6, 1e9)  # multiplies the occurrence table
+    stray_share: float = within(
+        1e-3, 1e-12, 1
+    )  # of planets, that may have any score, as when the star's radius is wrong
+
+
+_PRESET: Any = object()  # stands for the preset's value
 
 
 @dataclass(frozen=True, kw_only=True)
 class Config:
-    """All settings. Start from `Config.named(preset)`."""
+    """All settings. Those that are not given are the preset's."""
 
     preset: str = "paper"
-    threshold: float = within(55.0, -100, 1e6)  # IMES from which a candidate is `detected`
-    selection: Selection = Selection()
-    outliers: Outliers = Outliers()
-    noise: Noise = Noise()
-    variance: Variance = Variance()
-    vetoes: Vetoes = Vetoes()
-    tail: Tail = Tail()
-    peaks: Peaks = Peaks()
-    screen: Screen = Screen()
-    signals: Signals = Signals()
-    significance: Significance = Significance()
+    threshold: float = _PRESET  # IMES from which a candidate is `detected`
+    selection: Selection = _PRESET
+    outliers: Outliers = _PRESET
+    noise: Noise = _PRESET
+    variance: Variance = _PRESET
+    vetoes: Vetoes = _PRESET
+    tail: Tail = _PRESET
+    glitches: Glitches = _PRESET
+    peaks: Peaks = _PRESET
+    screen: Screen = _PRESET
+    finders: Finders = _PRESET
+    signals: Signals = _PRESET
+    duplicates: Duplicates = _PRESET
+    flags: Flags = _PRESET
+    significance: Significance = _PRESET
 
     def __post_init__(self) -> None:
-        for name in ("slice_cadences", "short_slice_cadences"):
-            if getattr(self.noise, name).bit_count() != 1:
-                raise InputError(f"setting noise.{name} must be a power of two")
+        for entry in fields(self):
+            kind: Any = entry.type
+            value = getattr(self, entry.name)
+            if value is _PRESET:
+                if self.preset not in PRESETS:
+                    raise InputError(f"there is no preset {self.preset!r}; choose from {', '.join(PRESETS)}")
+                value = PRESETS[self.preset].get(entry.name, {})
+                value = kind(**value) if issubclass(kind, Group) else value
+            limits = {"range": (-100, 1e6)} if kind is float else {}
+            object.__setattr__(self, entry.name, checked(entry.name, value, kind, limits))
 
     @classmethod
     def named(cls, preset: str) -> "Config":
         """The settings of a preset."""
-        if preset not in PRESETS:
-            raise InputError(f"there is no preset {preset!r}; choose from {', '.join(PRESETS)}")
-        return PRESETS[preset]
+        return cls(preset=preset)
+
+    @property
+    def method(self) -> int:
+        return GLITCH_MODEL_METHOD if self.glitches.model else PAPER_METHOD
+
+    @property
+    def marginal_imes(self) -> float:
+        return min(self.signals.marginal_imes, self.threshold)
 
     def updated(self, changes: Mapping[str, Any]) -> "Config":
         """A copy with `changes`, which are nested as in `to_dict`."""
-        return _updated(self, changes, "")
+        config = changed(self, changes)
+        # A whole group is a copy of `to_dict`, and no sign that each of its settings is meant.
+        config.mention_idle({group: new for group, new in changes.items() if new != self.to_dict()[group]})
+        return config
 
     def updated_from(self, path: str | Path) -> "Config":
         """A copy with the changes in a TOML file."""
@@ -186,52 +296,15 @@ class Config:
         except ValueError as error:
             raise InputError(f"{path}: {error}") from None
 
+    def mention_idle(self, named: Mapping[str, Any]) -> None:
+        """Say, once in a process, which of the settings that were changed or `named` do nothing."""
+        idle = [*marked(self, "retired"), *(marked(self, "paper") if self.glitches.model else ())]
+        for group, name in idle:
+            values, given = getattr(self, group), named.get(group, {})
+            if getattr(values, name) != getattr(type(values), name) or (
+                name in given and len(given) < len(vars(values))
+            ):
+                say_once(f"The setting {group}.{name} no longer acts: the group `glitches` has taken its place.")
+
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
-
-
-def _updated(settings: Any, changes: Mapping[str, Any], prefix: str) -> Any:
-    known = {entry.name: entry for entry in fields(settings)}
-    values = {}
-    for key, value in changes.items():
-        name = prefix + key
-        if key not in known:
-            raise InputError(f"there is no setting {name}; choose from {', '.join(known)}")
-        current = getattr(settings, key)
-        if not is_dataclass(current):
-            values[key] = _checked(name, value, type(current), known[key].metadata)
-        elif isinstance(value, Mapping):
-            values[key] = _updated(current, value, f"{name}.")
-        else:
-            raise InputError(f"{name} is a group of settings, not a value")
-    return replace(settings, **values)
-
-
-def _checked(name: str, value: Any, kind: type, limits: Mapping[str, Any]) -> Any:
-    if kind is float and (type(value) is int or isinstance(value, float)):
-        value = float(value)
-    if type(value) is not kind:
-        raise InputError(f"setting {name} must be of type {kind.__name__}, not {value!r}")
-    low, high = limits.get("range", (-math.inf, math.inf))
-    if "range" in limits and not low <= value <= high:
-        raise InputError(f"setting {name} must be from {low:g} to {high:g}, not {value}")
-    if value not in limits.get("choices", (value,)):
-        raise InputError(f"setting {name} must be one of {', '.join(limits['choices'])}, not {value!r}")
-    return value
-
-
-PRESETS = {
-    "default": Config(
-        preset="default",
-        threshold=57.0,
-        selection=Selection(first_quarter=0, last_quarter=17),
-        outliers=Outliers(spare_dips=True),
-        noise=Noise(slice_cadences=256),
-        variance=Variance(window_durations=512.0),
-        vetoes=Vetoes(spare_deep=True),
-        tail=Tail(floor_samples=0.1, rescore=True),
-        peaks=Peaks(min_observed_share=0.0, depth_p=0.005, depth_veto_below=50.0),
-        signals=Signals(max_count=12, settle=True),
-    ),
-    "paper": Config(),
-}

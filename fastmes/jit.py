@@ -1,5 +1,6 @@
 """How kernels are compiled."""
 
+import dis
 import hashlib
 import logging
 from collections.abc import Callable, Iterator
@@ -34,7 +35,7 @@ class _Cache(FunctionCache):
     """Numba keys a kernel on its own file alone, though it compiles in the helpers and constants of others."""
 
     def _index_key(self, *arguments: Any) -> tuple:
-        return *super()._index_key(*arguments), _ingredients(self._py_func)  # type: ignore[attr-defined]
+        return *super()._index_key(*arguments), _ingredients(self._py_func)
 
 
 @cache
@@ -42,7 +43,7 @@ def _ingredients(function: Any) -> str:
     """A digest of the files and the constants that a kernel is made from, through all the kernels that it calls."""
     shared = [Path(__file__), Path(__file__).with_name("simd.py")]  # the options, and the vector operators
     parts = [_file_digest(path) for path in (*shared, Path(function.__code__.co_filename))]
-    for name in sorted(set(_names(function.__code__))):
+    for name in sorted(set(_names(function.__code__)) - {function.__name__}):
         value = function.__globals__.get(name)
         if hasattr(value, "py_func"):
             parts.append(_ingredients(value.py_func))
@@ -54,7 +55,7 @@ def _ingredients(function: Any) -> str:
 
 
 def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
+    yield from (step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL")
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from _names(constant)

@@ -42,9 +42,9 @@ class Mask:
         offset = time - self.epoch - number * self.period_d
         if self.times:
             times = np.sort(self.times)
-            own = time - times[np.searchsorted((times[1:] + times[:-1]) / 2, time)]
-            measured = np.abs(own - offset) < SAME_TRANSIT * self.period_d
-            offset = np.where(measured, own, offset)
+            from_measured = time - times[np.searchsorted((times[1:] + times[:-1]) / 2, time)]
+            measured = np.abs(from_measured - offset) < SAME_TRANSIT * self.period_d
+            offset = np.where(measured, from_measured, offset)
         return offset
 
     def covers(self, time: np.ndarray, cadence_d: float) -> np.ndarray:

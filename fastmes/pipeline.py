@@ -5,23 +5,28 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastmes.clock import Clock, Progress
-from fastmes.conditioning.segments import split, usable, with_masks
 from fastmes.config import Config
+from fastmes.context import StarContext
 from fastmes.errors import InputError, warn
+from fastmes.finders.harmonic import harmonic
+from fastmes.finders.periodic import Periodic
+from fastmes.finders.proposal import Finder
+from fastmes.finders.strong_events import strong_events
 from fastmes.jit import has_begun_compiling
 from fastmes.lightcurve import LightCurve
 from fastmes.masks import Mask, as_masks
 from fastmes.mes.period_range import period_range
-from fastmes.mes.search import Setup
-from fastmes.mes.series import Axis
 from fastmes.parallel import mapper_for
-from fastmes.result import Periodogram, Result
-from fastmes.signals.census import candidates, take_census
+from fastmes.result import Event, Periodogram, Result
+from fastmes.signals.accept import Signal
+from fastmes.signals.lone_events import lone_events
+from fastmes.signals.loop import Loop
 from fastmes.significance.budget import Budget
 from fastmes.significance.weigh import weigh_candidates
 from fastmes.simulation import inject, simulate
 from fastmes.star import Star
+from fastmes.timing import Clock, Progress
+from fastmes.vetting.candidates import candidate_of
 
 
 def search(
@@ -51,23 +56,31 @@ def search(
         raise InputError(f"search takes a LightCurve, not {type(curve).__name__}: make one with fastmes.read")
     Budget(scrambles, injections, seed)  # so that a bad budget is refused before the search, and not after it
     clock, config, given, notes = Clock(progress), config or Config.named(preset), as_masks(masks), list(curve.notes)
+    config.mention_idle({})
     with clock.stage("input"):
-        setup = prepare(curve, config, given, _known_star(curve, star, notes), notes)
-        setup = replace(setup, mapper=mapper_for(threads), exhaustive=exhaustive, clock=clock)
-        period_d = period_range(period, setup.axis, curve.target)
-    census = take_census(setup, curve, period_d)
-    removed = [*census.outside, *(echo for echo, _ in census.echoes)]
+        context = StarContext.of(curve, config, given, _known_star(curve, star, notes), notes)
+        context = replace(context, mapper=mapper_for(threads), exhaustive=exhaustive, clock=clock)
+        period_d = period_range(period, context.axis, context.observed_d, config.selection, curve.target)
+    periodic = Periodic(period_d)
+    finders: list[Finder] = [strong_events, harmonic, periodic] if config.signals.settle else [periodic]
+    loop = Loop(context, finders, period_d)
+    signals = loop.find_signals()
+    events = _listed_events(loop, signals, notes)
+    found, removed = loop.rescored(signals), [one for one in signals if one not in loop.candidates(signals)]
+    outside = [one for one in removed if one.source is None]
+    notes += [_named(signal, period_d) for signal in outside]
     result = Result(
         target=curve.target,
         time_system=curve.time_system,
         period_range_d=period_d,
-        masked=[*given, *(planet.mask for planet in removed)],
-        candidates=candidates(census),
+        masked=[*given, *(signal.planet.mask for signal in removed)],
+        candidates=[candidate_of(one, [*found, *outside], context, curve) for one in found],
+        events=events,
         timing_s=clock.timing_s(),
         notes=notes,
-        star=setup.star,
+        star=context.host,
         config=config,
-        periodogram=census.periodogram or Periodogram(period_d=np.zeros(0), score=np.zeros(0), exhaustive=exhaustive),
+        periodogram=periodic.periodogram or Periodogram(period_d=np.zeros(0), score=np.zeros(0), exhaustive=exhaustive),
         curve=curve,
     )
     if has_begun_compiling():
@@ -98,32 +111,40 @@ def add_significance(
     if result.curve is None:
         raise InputError(f"{result.target}: significance needs the light curve, and this result has none")
     clock, budget = Clock(), Budget(scrambles, injections, seed)
-    setup = replace(prepare(result.curve, result.config, result.masked, result.star), mapper=mapper_for(threads))
-    weighed, notes = weigh_candidates(setup, result, budget, progress, resume, checkpoint)
+    context = StarContext.of(result.curve, result.config, result.masked, result.star)
+    context = replace(context, mapper=mapper_for(threads))
+    weighed, notes = weigh_candidates(context, result, budget, progress, resume, checkpoint)
     seconds = clock.timing_s()["total"]
     stages = {name: spent for name, spent in result.timing_s.items() if name != "total"}
     timing_s = {**stages, "significance": seconds, "total": result.timing_s["total"] + seconds}
     return replace(result, candidates=weighed, notes=list(dict.fromkeys([*result.notes, *notes])), timing_s=timing_s)
 
 
-def prepare(
-    curve: LightCurve, config: Config, masks: Sequence[Mask], star: Star, notes: list[str] | None = None
-) -> Setup:
-    """The segments to search, without the masked transits. With `notes`, each dropped one is reported."""
-    whole = split(curve, config.selection)
-    segments = usable(with_masks(whole, masks), config.selection, curve.target, notes)
-    # The axis does not depend on the masks, so every pass over a star has the same grid.
-    return Setup(segments, Axis.spanning(whole), star, config)
-
-
 def warm_up() -> None:
     """Compile every kernel, or load it from the cache."""
-    # A scouted planet, both integer widths of the screen, significance and the exhaustive fold, each at its least.
+    # A strong planet, both integer widths of the screen, significance and the exhaustive fold, each at its least.
     curve = inject(simulate(quarters=1), period_d=3.0, epoch=0.0, duration_h=3.0, depth_ppm=3000.0)
     search(curve, period=(2.9, 3.1), significance=True, scrambles=100, injections=2)
     weigh_all = Config().updated({"significance": {"from_imes": 0}})
     search(curve, period=(0.6, 0.601), config=weigh_all, significance=True, scrambles=100, injections=2)
     search(curve, period=(20, 20.01), exhaustive=True, preset="paper")
+
+
+def _listed_events(loop: Loop, signals: Sequence[Signal], notes: list[str]) -> list[Event]:
+    config = loop.star.config
+    events = lone_events(loop.without(signals)) if config.glitches.model else []
+    if len(events) > config.signals.max_events:
+        notes.append(f"Of {len(events)} unexplained dips, only the {config.signals.max_events} strongest are listed.")
+    return events[: config.signals.max_events]
+
+
+def _named(outside: Signal, period_d: tuple[float, float]) -> str:
+    planet = outside.planet
+    return (
+        f"A signal was found outside the range of {period_d[0]:g}-{period_d[1]:g} d, and masked: period "
+        f"{planet.period_d:.5f} d, depth {planet.depth_ppm:,.0f} ppm, duration {planet.duration_h:.1f} h, "
+        f"IMES {outside.imes:.0f}. Widen --period to have it listed and tested."
+    )
 
 
 def _known_star(curve: LightCurve, given: Star | None, notes: list[str]) -> Star:

@@ -94,6 +94,28 @@ class Candidate:
         return {name: getattr(self, name) for name in (*COLUMNS, "measures")}
 
 
+@dataclass(frozen=True, kw_only=True)
+class Event:
+    """A transit-shaped dip that no candidate or mask explains, with its fit."""
+
+    epoch: float
+    duration_h: float
+    depth_ppm: float
+    radius_earth: float
+    snr: float
+    # Whether it is too good for a glitch, and the periods that it could have. The search does not measure these.
+    detected: bool | None = None
+    flags: list[str] = field(default_factory=list)
+    partner: float | None = None
+    period_d: float | None = None
+    period_low_d: float | None = None
+    period_high_d: float | None = None
+    aliases: list[dict[str, float]] = field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Periodogram:
     """The best peak that was refined in each period chunk of the first search. Other periods have no score."""
@@ -105,7 +127,7 @@ class Periodogram:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Result:
-    """One star's search. `candidates` are strongest first."""
+    """One star's search. `candidates` and `events` are strongest first."""
 
     target: str
     time_system: str
@@ -117,6 +139,7 @@ class Result:
     star: Star = field(repr=False)
     config: Config = field(repr=False)
     periodogram: Periodogram = field(repr=False)
+    events: list[Event] = field(default_factory=list)
     version: str = VERSION
     # Pictures and significance need the data. A result read from a campaign's store has none.
     curve: LightCurve | None = field(default=None, repr=False)
@@ -125,18 +148,25 @@ class Result:
     def preset(self) -> str:
         return self.config.preset
 
+    @property
+    def method(self) -> int:
+        """It rises whenever a preset's scores change."""
+        return self.config.method
+
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
         return {
             "target": self.target,
             "time_system": self.time_system,
             "preset": self.preset,
+            "method": self.method,
             "version": self.version,
             "period_range_d": list(self.period_range_d),
             "masked": [{**asdict(mask), "times": list(mask.times)} for mask in self.masked],
             "timing_s": self.timing_s,
             "notes": self.notes,
             "candidates": [candidate.to_dict() for candidate in self.candidates],
+            "events": [event.to_dict() for event in self.events],
         }
 
     def to_table(self) -> "Table":
@@ -158,5 +188,6 @@ class Result:
 
 
 def masks_of_others(result: Result, candidate: Candidate) -> list[Mask]:
-    """The masks of the result's detections, but for `candidate`."""
-    return [one.mask for one in result.candidates if one.detected and one is not candidate]
+    """The masks of the result's detections and marginal triggers, but for `candidate`."""
+    least = result.config.marginal_imes
+    return [one.mask for one in result.candidates if one.imes >= least and one is not candidate]

@@ -9,10 +9,10 @@ from typing import Protocol
 
 from fastmes.errors import InputError
 
-from .crew import Crew
 from .store import FAILED
 from .targets import Target
 from .task import Job, Outcome
+from .worker_pool import WorkerPool
 
 log = logging.getLogger("fastmes")
 
@@ -39,20 +39,20 @@ class Local:
 
     def __init__(self, job: Job, *, workers: int, limit_s: float) -> None:
         self._job, self._workers, self._limit_s = pickle.dumps(job), workers, limit_s
-        self._crew = Crew()
+        self._worker_pool = WorkerPool()
         self._threads = ThreadPoolExecutor(workers)
 
     def slots(self) -> int:
         return self._workers
 
     def submit(self, target: Target, stamp: str) -> Future[Outcome]:
-        return self._threads.submit(self._crew.attempt, self._job, target, stamp, self._limit_s)
+        return self._threads.submit(self._worker_pool.attempt, self._job, target, stamp, self._limit_s)
 
     def outcome(self, future: Future[Outcome]) -> Outcome:
         return future.result()
 
     def close(self) -> None:
-        self._crew.close()
+        self._worker_pool.close()
         self._threads.shutdown(cancel_futures=True)
 
 
@@ -112,16 +112,16 @@ class Cluster:
         logging.disable(logging.NOTSET)
 
 
-# In a Dask worker: the crew of each run.
-_crews: dict[str, Crew] = {}
+# In a Dask worker: the worker pool of each run.
+_worker_pools: dict[str, WorkerPool] = {}
 
 
 def _attempt(run_id: str, job: bytes, target: Target, stamp: str, limit_s: float) -> Outcome:
-    if run_id not in _crews:
-        for crew in list(_crews.values()):
-            crew.release_idle()  # a run that was killed could not close its crew
-    return _crews.setdefault(run_id, Crew()).attempt(job, target, stamp, limit_s)
+    if run_id not in _worker_pools:
+        for pool in list(_worker_pools.values()):
+            pool.release_idle()  # a run that was killed could not close its pool
+    return _worker_pools.setdefault(run_id, WorkerPool()).attempt(job, target, stamp, limit_s)
 
 
 def _close(run_id: str) -> None:
-    _crews.setdefault(run_id, Crew()).close()
+    _worker_pools.setdefault(run_id, WorkerPool()).close()

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 import fastmes
-from fastmes.clock import Progress
 from fastmes.config import Config
 from fastmes.errors import InputError
 from fastmes.io.names import catalogue_name
@@ -17,6 +16,7 @@ from fastmes.lightcurve import LightCurve
 from fastmes.masks import Mask, as_masks
 from fastmes.result import Result
 from fastmes.star import Star
+from fastmes.timing import Progress
 
 from .resources import import_pipeline
 

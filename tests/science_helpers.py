@@ -9,7 +9,7 @@ from fastmes.conditioning.whitening import whiten
 from fastmes.pipeline import prepare
 from fastmes.population.noise import typical_psd
 from fastmes.population.planet import Planet
-from fastmes.ses.events import single_event_scores
+from fastmes.ses.single_events import single_event_scores
 
 PAPER, DEFAULT = fastmes.Config.named("paper"), fastmes.Config.named("default")
 NOISE_PPM = 150.0

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import fastmes
-from fastmes.signals.flags import FLAGS
+from fastmes.vetting.flags import FLAGS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from fastmes.bank.templates import HALF_WIDTH, N_SHIFTS, N_TEMPLATES, ROW_SHIFT, ROW_TEMPLATE, Bank
-from fastmes.conditioning.whitening import whitening_taps, zero_phase_response
 from fastmes.config import Noise
+from fastmes.filters import whitening_taps, zero_phase_response
 from fastmes.lightcurve import KEPLER_CADENCE_D
 from fastmes.population.noise import typical_psd
 from fastmes.population.orbits import draw_orbits

@@ -17,6 +17,16 @@ def gap_runs(good: np.ndarray) -> np.ndarray:
     return np.flatnonzero(bounded[1:] != bounded[:-1]).reshape(-1, 2)
 
 
+def from_wide_gap(observed: np.ndarray, narrow: int) -> np.ndarray:
+    """Cadences from each cadence to the nearest end, or gap of more than `narrow`."""
+    wide = np.zeros(len(observed), dtype=bool)
+    wide[[0, -1]] = True
+    runs = gap_runs(observed)
+    for start, stop in runs[runs[:, 1] - runs[:, 0] > narrow]:
+        wide[start:stop] = True
+    return distance_to(wide)
+
+
 def interpolate(values: np.ndarray, good: np.ndarray) -> np.ndarray:
     """`values` with straight lines across the gaps."""
     filled, holes = values.copy(), np.flatnonzero(~good)
@@ -56,14 +66,14 @@ def inpaint(values: np.ndarray, good: np.ndarray, inverse: np.ndarray) -> np.nda
 
     factor, solution = np.empty(stored), np.empty(count)
     for i in range(count):
-        own = row[i] + first[i]
+        row_start = row[i] + first[i]
         for j in range(first[i], i):
-            overlap = _dot(factor, own, factor, row[j] + first[i], j - first[i])
+            overlap = _dot(factor, row_start, factor, row[j] + first[i], j - first[i])
             factor[row[i] + j] = (inverse[holes[i] - holes[j]] - overlap) * factor[row[j] + j]
-        pivot = inverse[0] * (1 + RIDGE) - _dot(factor, own, factor, own, i - first[i])
+        pivot = inverse[0] * (1 + RIDGE) - _dot(factor, row_start, factor, row_start, i - first[i])
         factor[row[i] + i] = 1 / np.sqrt(max(pivot, RIDGE * inverse[0]))  # the diagonal is kept inverted
         pull = -_dot(two_sided, 0, padded, holes[i], 2 * band + 1)
-        solution[i] = (pull - _dot(factor, own, solution, first[i], i - first[i])) * factor[row[i] + i]
+        solution[i] = (pull - _dot(factor, row_start, solution, first[i], i - first[i])) * factor[row[i] + i]
     for i in range(count - 1, -1, -1):
         solution[i] *= factor[row[i] + i]
         for j in range(first[i], i):

@@ -125,3 +125,12 @@ def distance_to(marked: np.ndarray) -> np.ndarray:
     for i in range(n - 2, -1, -1):
         distance[i] = min(distance[i], distance[i + 1] + 1)
     return distance
+
+
+@inlined
+def highest_near(values: np.ndarray, centre: int, reach: int) -> np.float32:
+    """The greatest of 0 and the `values` within `reach` of `centre`."""
+    highest = np.float32(0)
+    for t in range(max(centre - reach, 0), min(centre + reach + 1, len(values))):
+        highest = max(highest, values[np.uintp(t)])
+    return highest

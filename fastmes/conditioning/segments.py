@@ -14,6 +14,7 @@ from fastmes.star import Star
 
 # Longer segments are split: a PSD should follow the star, and buffers should fit the cache.
 LONGEST_SEGMENT = 5500
+LEAST_LIGHT = 0.01  # a fitted eclipse may be total
 NOISELESS_SHARE = 0.7  # of cadences that equal the one before; only a model is that smooth
 
 
@@ -28,6 +29,15 @@ class Segment:
     recorded: np.ndarray
     observed: np.ndarray  # recorded, and not masked
     hidden: np.ndarray  # searched, but kept out of the measurement of the noise
+    removed_depth: np.ndarray  # in the mask of a signal whose transits were divided out, its depth; elsewhere 0
+
+    @property
+    def shown(self) -> np.ndarray:
+        return self.observed & ~self.hidden
+
+    def equals(self, other: "Segment") -> bool:
+        names = ("observed", "hidden", "removed_depth", "flux")
+        return self is other or all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names)
 
 
 def split(curve: LightCurve, selection: Selection) -> list[Segment]:
@@ -45,8 +55,10 @@ def split(curve: LightCurve, selection: Selection) -> list[Segment]:
         # Rounding each step, not each time, follows the barycentric drift of TIME.
         index = np.append(0, np.cumsum(np.maximum(1, np.rint(np.diff(time) / curve.cadence_d)))).astype(int)
         part = index * (index[-1] // LONGEST_SEGMENT + 1) // (index[-1] + 1)
-        for own in (part == number for number in part[np.append(True, np.diff(part) > 0)]):
-            segments.append(_on_grid(label, curve.cadence_d, index[own] - index[own][0], time[own], flux[own]))
+        for inside in (part == number for number in part[np.append(True, np.diff(part) > 0)]):
+            segments.append(
+                _on_grid(label, curve.cadence_d, index[inside] - index[inside][0], time[inside], flux[inside])
+            )
     return segments
 
 
@@ -54,19 +66,41 @@ def _on_grid(label: int, cadence_d: float, index: np.ndarray, time: np.ndarray, 
     grid = np.arange(index[-1] + 1)
     values, observed = np.zeros(len(grid)), np.zeros(len(grid), dtype=bool)
     values[index], observed[index] = flux - 1, True
-    return Segment(label, cadence_d, np.interp(grid, index, time), values, observed, observed, np.zeros_like(observed))
+    hidden, removed_depth = np.zeros_like(observed), np.zeros_like(values)
+    return Segment(label, cadence_d, np.interp(grid, index, time), values, observed, observed, hidden, removed_depth)
 
 
-def with_masks(segments: Sequence[Segment], masks: Sequence[Mask], hidden: Sequence[Mask] = ()) -> list[Segment]:
-    """`segments` without the transits of `masks`, and with those of `hidden` kept out of the noise."""
+def with_masks(segments: Sequence[Segment], masks: Sequence[Mask]) -> list[Segment]:
+    """`segments` without the transits of `masks`."""
+    masked = [covered(masks, segment.time, segment.cadence_d) for segment in segments]
     return [
-        replace(
-            segment,
-            observed=segment.observed & ~covered(masks, segment.time, segment.cadence_d),
-            hidden=covered(hidden, segment.time, segment.cadence_d),
-        )
-        for segment in segments
+        replace(segment, observed=segment.observed & ~inside, removed_depth=segment.removed_depth * ~inside)
+        for segment, inside in zip(segments, masked, strict=True)
     ]
+
+
+def with_hidden(segments: Sequence[Segment], mask: Mask) -> list[Segment]:
+    """`segments` with the transits of `mask`, and no others, kept out of the noise."""
+    return [replace(segment, hidden=mask.covers(segment.time, segment.cadence_d)) for segment in segments]
+
+
+def with_planet(segments: Sequence[Segment], planet: Planet, star: Star) -> list[Segment]:
+    """`segments` with the planet's transits put in."""
+    return [
+        replace(segment, flux=(1 + segment.flux) * (1 - dip) - 1) if dip[segment.observed].any() else segment
+        for segment, dip in zip(segments, dips_of(planet, segments, star), strict=True)
+    ]
+
+
+def without_planet(segments: Sequence[Segment], planet: Planet, star: Star) -> list[Segment]:
+    """`segments` with the planet masked. Under the mask it is divided out, so another's transit can still show."""
+    cleared = []
+    for segment, dip in zip(segments, dips_of(planet, segments, star), strict=True):
+        inside = planet.mask.covers(segment.time, segment.cadence_d) & (segment.observed | (segment.removed_depth > 0))
+        flux = np.where(inside, (1 + segment.flux) / np.maximum(1 - dip, LEAST_LIGHT) - 1, segment.flux)
+        depth = segment.removed_depth + inside * planet.depth_ppm * 1e-6
+        cleared.append(replace(segment, flux=flux, observed=segment.observed & ~inside, removed_depth=depth))
+    return cleared
 
 
 def joined_time(segments: Sequence[Segment]) -> np.ndarray:
@@ -86,9 +120,12 @@ def dips_of(planet: Planet, segments: Sequence[Segment], star: Star) -> list[np.
 
 def fault(segment: Segment, selection: Selection) -> str | None:
     """Why the noise of `segment` cannot be measured, if it cannot."""
-    flux = segment.flux[segment.observed & ~segment.hidden]
-    if len(flux) < selection.min_segment_cadences:
-        return f"it has {len(flux)} usable cadences, and {selection.min_segment_cadences} are needed"
+    flux = segment.flux[segment.shown]
+    needed = selection.min_segment_cadences
+    if segment.recorded.sum() >= needed:
+        needed = min(needed, selection.min_unmasked_cadences)
+    if len(flux) < needed:
+        return f"it has {len(flux)} usable cadences, and {needed} are needed"
     if not np.diff(flux).any():
         return "its flux is constant"
     return None

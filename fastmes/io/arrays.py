@@ -10,10 +10,10 @@ from fastmes.errors import InputError, TooLittleData
 from fastmes.io import limits
 from fastmes.io.assembly import assemble
 from fastmes.io.brightness import canonical_kind
-from fastmes.io.clock import canonical_system
 from fastmes.io.columns import Columns
 from fastmes.io.product import interpret
 from fastmes.io.sheet import Unusable, printable
+from fastmes.io.time_systems import canonical_system
 from fastmes.lightcurve import LightCurve
 from fastmes.star import Star
 

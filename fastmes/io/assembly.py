@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fastmes.errors import InputError, TooLittleData
-from fastmes.io import clock, limits, segments
+from fastmes.io import limits, splitting, time_systems
 from fastmes.io.binning import Run, common_cadence
 from fastmes.io.product import Product
 from fastmes.io.robust import clipped_mean
@@ -84,7 +84,7 @@ def _in_system(product: Product, system: str) -> Product:
     if product.system == system:
         return product
     try:
-        return replace(product, time=product.time + clock.offset_d(product.system, system), system=system)
+        return replace(product, time=product.time + time_systems.offset_d(product.system, system), system=system)
     except InputError:
         raise InputError(
             f"{product.name}: its times ({product.system}) cannot be matched to the other files' ({system}); "
@@ -138,15 +138,15 @@ def _shared(time: np.ndarray, other: np.ndarray, cadence_d: float) -> tuple[np.n
 
 def _pieces(products: Sequence[Product], cadence_d: float) -> tuple[list[_Piece], str]:
     """The segments of every product, and how they were found, with a place for their count."""
-    quarters = [labels for p in products if (labels := segments.kepler_quarters(p)) is not None]
+    quarters = [labels for p in products if (labels := splitting.kepler_quarters(p)) is not None]
     if len(quarters) == len(products):
         return [
             _Piece(product, quarter, run)
             for product, labels in zip(products, quarters, strict=True)
-            for quarter, run in segments.split_at_quarters(product, labels, cadence_d)
+            for quarter, run in splitting.split_at_quarters(product, labels, cadence_d)
         ], "Kepler quarters: {}"
-    how = "as labelled" if all(map(segments.is_labelled, products)) else "split at gaps and changes of level"
-    pieces = [_Piece(p, None, run) for p in products for run in segments.split_freely(p, cadence_d)]
+    how = "as labelled" if all(map(splitting.is_labelled, products)) else "split at gaps and changes of level"
+    pieces = [_Piece(p, None, run) for p in products for run in splitting.split_freely(p, cadence_d)]
     return pieces, f"segments, {how}: {{}}"
 
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from fastmes.errors import InputError
 from fastmes.io.cells import number
-from fastmes.io.clock import offset_d
 from fastmes.io.options import TIME_ZERO_JD
 from fastmes.io.sheet import Sheet, key, printable
+from fastmes.io.time_systems import offset_d
 
 log = logging.getLogger("fastmes")
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastmes.errors import TooLittleData
-from fastmes.io import brightness, clock, names, sampling
+from fastmes.io import brightness, names, sampling, time_systems
 from fastmes.io.columns import Columns
 from fastmes.io.missions import BAD_QUALITY, KEPLER_CADENCES_D, TESS_CADENCES_D
 from fastmes.io.sheet import Unusable, keyword_number, printable
@@ -51,7 +51,7 @@ def interpret(columns: Columns, *, flux_kind: str | None, time_system: str | Non
         empty = "flux" if np.isfinite(columns.time).any() else "time"
         raise Unusable(f"{name}: no row has both a time and a flux; the {empty} is all NaN or missing")
     _check_enough(name, rows)
-    days = columns.time * clock.days_per_unit(columns.about_time)
+    days = columns.time * time_systems.days_per_unit(columns.about_time)
     rows = rows[sampling.ordered_rows(name, days[rows], columns.flux[rows])]
     _check_enough(name, rows)
     time = days[rows]
@@ -63,8 +63,8 @@ def interpret(columns: Columns, *, flux_kind: str | None, time_system: str | Non
     hinted = declared or ("" if catalogue_name is None else names.MISSION_OF[catalogue_name.split()[0]])
     if not declared and cadence_d in (*KEPLER_CADENCES_D, *TESS_CADENCES_D):
         hinted = hinted if (hinted == "TESS") == (cadence_d in TESS_CADENCES_D) else ""
-    found = clock.find_clock(columns, time, cadence_d, hinted, time_system)
-    mission = declared or clock.mission_of(time + found.shift_d, cadence_d, found.system, hinted)
+    found = time_systems.find_clock(columns, time, cadence_d, hinted, time_system)
+    mission = declared or time_systems.mission_of(time + found.shift_d, cadence_d, found.system, hinted)
 
     quality = _flags(columns.quality, rows)
     good = _good_quality(name, quality, mission)

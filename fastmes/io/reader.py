@@ -9,13 +9,13 @@ from fastmes.io import fits, limits, names
 from fastmes.io.assembly import assemble
 from fastmes.io.brightness import canonical_kind
 from fastmes.io.cells import decode
-from fastmes.io.clock import canonical_system
 from fastmes.io.columns import choose_columns, is_light_curve_key
 from fastmes.io.formats import read_sheet
 from fastmes.io.product import Product, interpret
 from fastmes.io.sheet import Unusable, WrongKind, key, printable
 from fastmes.io.sources import Paths, as_paths, first_bytes, sources
 from fastmes.io.text import keywords
+from fastmes.io.time_systems import canonical_system
 from fastmes.lightcurve import LightCurve
 
 log = logging.getLogger("fastmes")

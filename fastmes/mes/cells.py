@@ -1,20 +1,50 @@
 """The exact fold of one period and phase, with one template in each vector lane."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastmes.bank.templates import N_ROWS, N_SHIFTS, N_SHORT, N_TEMPLATES
+from fastmes.config import Config
 from fastmes.jit import inlined, kernel
-from fastmes.mes.grid import PRIOR_STEP, Packed
-from fastmes.mes.series import ROW_LENGTH, SCORE, SHIFT_BITS, VARIANCE, XI
+from fastmes.mes.grid import PRIOR_STEP, Grid, Packed
+from fastmes.mes.series import ROW_LENGTH, SCORE, SHIFT_BITS, VARIANCE, XI, Series
+from fastmes.ses.glitches import Rates
 from fastmes.simd import LANES, join, largest, load, maximum, splat, store, total
 
-CORRECTED, UNCORRECTED = 1.0, 0.0  # shares of ξ; as booleans, each would compile the fold again
 _LONG = N_SHIFTS * N_SHORT  # the lane at which the long templates start
 _SHIFT_MASK = (1 << SHIFT_BITS) - 1
 _SQUARINGS = 6
 _NEGLIGIBLE = -30.0  # exponents further below the largest add nothing in float32
+
+
+class Rules(NamedTuple):
+    """The settings of the same names."""
+
+    min_transits: int
+    min_observed_share: float
+    depth_p: float
+    depth_veto_below: float
+    spoilt_snr2: float
+
+
+class Fold(NamedTuple):
+    """A series on a grid, as kernels take it."""
+
+    codes: np.ndarray
+    table: np.ndarray
+    owners: np.ndarray
+    rates: Rates
+    grid: Packed
+    rules: Rules
+    weighed: bool  # whether cells get the model of evidence, or the plain sums
+
+
+def fold_of(series: Series, grid: Grid, config: Config, weighed: bool) -> Fold:
+    peaks = config.peaks
+    limits = (peaks.min_transits, peaks.min_observed_share, peaks.depth_p, peaks.depth_veto_below)
+    rules = Rules(*limits, config.glitches.spoilt_snr2)
+    return Fold(series.codes, series.table, series.owners, series.rates, grid.packed, rules, weighed)
 
 
 @kernel
@@ -101,7 +131,6 @@ def fold_cell(
     prior: np.ndarray,
     floor: float,
     out: np.ndarray,
-    xi_share: float,
 ) -> float:
     """MMES at one cell. Each template's CMES plus log prior goes to `out`.
 
@@ -123,10 +152,9 @@ def fold_cell(
         x0 += _first_lanes(table, x, shift)
         x1 += load(table, x + 2 * LANES, LANES)
         x2 += load(table, x + 3 * LANES, LANES)
-    share = splat(np.float32(xi_share), LANES)
-    t0 = _corrected(s0, v0, share * x0) + load(prior, 0, LANES)
-    t1 = _corrected(s1, v1, share * x1) + load(prior, LANES, LANES)
-    t2 = _corrected(s2, v2, share * x2) + load(prior, 2 * LANES, LANES)
+    t0 = _corrected(s0, v0, x0) + load(prior, 0, LANES)
+    t1 = _corrected(s1, v1, x1) + load(prior, LANES, LANES)
+    t2 = _corrected(s2, v2, x2) + load(prior, 2 * LANES, LANES)
     store(out, 0, t0)
     store(out, LANES, t1)
     store(out, 2 * LANES, t2)

@@ -4,7 +4,7 @@ import numpy as np
 
 from fastmes.bank.templates import N_TEMPLATES
 from fastmes.jit import kernel
-from fastmes.mes.cells import CORRECTED, fold_cell, n_phases, period_ticks, template_prior
+from fastmes.mes.cells import fold_cell, n_phases, period_ticks, template_prior
 from fastmes.mes.grid import Grid, Packed
 from fastmes.mes.series import Series
 
@@ -50,6 +50,4 @@ def _fold(codes: np.ndarray, table: np.ndarray, grid: Packed, first: int, floor:
                 period, prior = period_ticks(grid, first + row), template_prior(grid, first + row)
                 count = n_phases(period)
                 for phase in range(max(left, -(count // 2)), min(left + PHASES_PER_TILE, count - count // 2)):
-                    scores[row, phase + width // 2] = fold_cell(
-                        codes, table, period, phase, prior, floor, terms, CORRECTED
-                    )
+                    scores[row, phase + width // 2] = fold_cell(codes, table, period, phase, prior, floor, terms)

@@ -38,6 +38,11 @@ class Grid:
         """The nearest period number within the range."""
         return np.clip(np.rint(np.log(period_d) / self.log_step), self.first, self.last).astype(np.int64)
 
+    def cells(self, period_d: np.ndarray, epoch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The period number and the phase that are nearest to each ephemeris."""
+        from_middle_d = (epoch - self.axis.middle + period_d / 2) % period_d - period_d / 2
+        return self.number(period_d), np.rint(from_middle_d / self.axis.cadence_d).astype(np.int64)
+
     def chunk(self, period_d: np.ndarray | float) -> np.ndarray:
         """Chunks of equal width hold equally many cells."""
         return np.floor(np.divide(period_d, self.chunk_d)).astype(np.int64)

@@ -1,34 +1,34 @@
-"""From summits to the best trigger: integrate and rescore. Both folds end here, so they give one answer."""
+"""From local maxima to the best trigger. Every finder, scramble and injection ends here, so all get one score."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from fastmes.bank.templates import load_bank
 from fastmes.config import Config
 from fastmes.jit import inlined, kernel
-from fastmes.mes.cells import CORRECTED, UNCORRECTED, chunk_of, period_ticks, prior_offset, template_prior
-from fastmes.mes.grid import Grid, Packed
-from fastmes.mes.rescore import gain_without_own
+from fastmes.mes.cells import Fold, chunk_of, fold_of, period_ticks, prior_offset, template_prior
+from fastmes.mes.evidence import weigh_cell
+from fastmes.mes.grid import Grid
+from fastmes.mes.maxima import LocalMaxima, Summit, Workspace, best_template, flood, new_workspace, passes_vetoes
 from fastmes.mes.series import SCORE, VARIANCE, XI, Series
-from fastmes.mes.summits import CLIMB_DROP, Summits, best_template, flood, new_workspace, passes_vetoes, veto_rules
+from fastmes.population.planet import Planet
 
-PEAK_SHARE = 0.5  # of its height, down to which a peak reaches
-DISPLACING_PENALTY = 4.0  # a smaller correction does not move a peak
+PEAK_SHARE = 0.5  # of its height, down to which a peak reaches in the paper
+PEAK_DROP = 7.0  # and how far under its top it reaches in the model of evidence, where a peak may be far higher
 MOST_INTEGRATION_GAIN = 3.5  # IMES less MMES and prior; it would take 33 equal cells to pass it
+MOST_CLIMB = 6.0  # of the model of evidence, from a maximum of the plain fold to its own
+MOST_UNSPOILING = 8.0  # what the model gives a maximum of the plain fold, beyond its penalty
 
 
-@dataclass(frozen=True)
-class Trigger:
-    """An integrated peak."""
+class Peak(NamedTuple):
+    """An integrated peak, at its highest cell."""
 
     number: int
     phase: int
-    period_d: float
-    epoch: float  # the transit nearest to the middle of the data
     template: int
-    n_transits: int
+    n_transits: int  # zero if it is not valid
     depth: float
     umes: float
     cmes: float
@@ -36,91 +36,110 @@ class Trigger:
     imes: float
 
 
-def best_trigger(series: Series, grid: Grid, summits: Summits, config: Config) -> Trigger | None:
-    """The valid peak of highest IMES, among each chunk's highest.
+class Trigger(NamedTuple):
+    """A peak, and the planet of its cell and template, whose epoch is the transit nearest to the middle."""
 
-    A summit that is joined to a higher one is its tail, even across chunks, and gives way to it.
-    With `tail.rescore`, every peak that could win is scored without its own transits in the tail.
+    peak: Peak
+    planet: Planet
+
+    @property
+    def imes(self) -> float:
+        return self.peak.imes
+
+
+def best_trigger(series: Series, grid: Grid, maxima: LocalMaxima, config: Config) -> Trigger | None:
+    """The valid peak of highest IMES.
+
+    In the paper only each chunk's highest counts. A maximum that is joined to a higher one is its tail, even across
+    chunks, and gives way to it.
     """
-    rescore = config.tail.rescore and config.tail.method == "mixture"
-    tail = (rescore, series.correction.counts, load_bank().duration_cadences, config.tail.floor_samples)
-    found = (summits.number, summits.phase, summits.mmes, summits.penalty)
-    number, phase, template, observed, *scores = _best_peak(
-        series.codes, series.table, grid.packed, veto_rules(config.peaks), tail, found
-    )
-    if not observed:
+    fold, cadence_d = fold_of(series, grid, config, config.glitches.model), grid.axis.cadence_d
+    peak = (_best_weighed if fold.weighed else _best_plain)(fold, maxima)
+    if not peak.n_transits:
         return None
-    period_d, epoch = math.exp(number * grid.log_step), grid.axis.middle + phase * grid.axis.cadence_d
-    return Trigger(number, phase, period_d, epoch, template, observed, *scores)
-
-
-@kernel
-def _best_peak(codes: np.ndarray, table: np.ndarray, grid: Packed, rules: tuple, tail: tuple, summits: tuple) -> tuple:
-    """Integrate summits, from the one that could score highest, until none is left that could win."""
-    rescore, (numbers, phases, heights, penalties) = tail[0], summits
-    bounds, workspace = np.empty(len(numbers)), new_workspace()
-    for i in range(len(bounds)):
-        bounds[i] = heights[i] + prior_offset(grid, numbers[i]) + MOST_INTEGRATION_GAIN + rescore * penalties[i]
-    best = (0, 0, 0, 0, 0.0, 0.0, 0.0, 0.0, -np.inf)
-    while True:
-        top, bound = -1, best[-1]
-        for i in range(len(bounds)):
-            top, bound = (i, bounds[i]) if bounds[i] > bound else (top, bound)
-        if top < 0:
-            return best
-        number, phase, mmes, integral = _integrate(codes, table, grid, numbers[top], phases[top], workspace)
-        cell, height, gain = _scored(codes, table, grid, rules, tail, number, phase, CORRECTED, workspace[3])
-        observed, chunk, penalty = cell[3], chunk_of(grid, number), penalties[top]
-        for i in range(len(bounds)):
-            same = numbers[i] == numbers[top] and phases[i] == phases[top]
-            if same or (observed and not rescore and heights[i] <= mmes and chunk_of(grid, numbers[i]) == chunk):
-                bounds[i] = -np.inf
-        if observed and rescore and penalty > DISPLACING_PENALTY:
-            # A tail that the transits themselves fattened favours the cells and templates that catch them badly.
-            number, phase, _, _ = flood(codes, table, grid, number, phase, CLIMB_DROP, 1.0, UNCORRECTED, workspace)
-            other, other_height, _ = _scored(codes, table, grid, rules, tail, number, phase, UNCORRECTED, workspace[3])
-            if other[3] and other_height > height:
-                cell, gain = other, gain + other_height - height
-        imes = integral + prior_offset(grid, cell[0]) + gain
-        if observed and imes > best[-1]:
-            best = cell + (mmes + gain, imes)
-
-
-@kernel
-def _scored(
-    codes: np.ndarray,
-    table: np.ndarray,
-    grid: Packed,
-    rules: tuple,
-    tail: tuple,
-    number: int,
-    phase: int,
-    xi_share: float,
-    terms: np.ndarray,
-) -> tuple:
-    """A cell's fields of `Trigger` up to CMES, that CMES plus the template's prior, and what rescoring added."""
-    rescore, counts, durations, floor_samples = tail
-    template, values = best_template(codes, table, grid, number, phase, xi_share, terms)
-    observed, score, variance, xi, gain = passes_vetoes(values, rules), 0.0, 1e-300, 0.0, 0.0
-    for i in range(values.shape[1]):
-        score, variance, xi = score + values[SCORE, i], variance + values[VARIANCE, i], xi + values[XI, i]
-    if observed and rescore:
-        cell = (period_ticks(grid, number), phase, template)
-        gain = gain_without_own(codes, table, cell, values, durations[template], counts[template], floor_samples)
-    umes = score**2 / variance
-    cmes = max(umes + xi + gain, 0.0)
-    height = cmes + template_prior(grid, number)[template]
-    return (number, phase, template, observed, score / variance, umes, cmes), height, gain
+    period_d, epoch = math.exp(peak.number * grid.log_step), grid.axis.middle + peak.phase * cadence_d
+    duration_h = float(24 * cadence_d * load_bank().duration_cadences[peak.template])
+    return Trigger(peak, Planet(period_d, epoch, duration_h, 1e6 * peak.depth))
 
 
 @inlined
-def _integrate(codes: np.ndarray, table: np.ndarray, grid: Packed, number: int, phase: int, workspace: tuple) -> tuple:
+def _no_peak() -> Peak:
+    return Peak(0, 0, 0, 0, 0.0, 0.0, 0.0, 0.0, -np.inf)
+
+
+@inlined
+def _highest(bounds: np.ndarray, least: float) -> int:
+    """The index of the highest bound over `least`, or -1."""
+    top = -1
+    for i in range(len(bounds)):
+        top, least = (i, bounds[i]) if bounds[i] > least else (top, least)
+    return top
+
+
+@kernel
+def _best_plain(fold: Fold, maxima: LocalMaxima) -> Peak:
+    """Integrate maxima, from the one that could score highest, until none is left that could win."""
+    grid, best, workspace, bounds = fold.grid, _no_peak(), new_workspace(), np.empty(len(maxima.mmes))
+    for i in range(len(bounds)):
+        bounds[i] = maxima.mmes[i] + prior_offset(grid, maxima.number[i]) + MOST_INTEGRATION_GAIN
+    while True:
+        top = _highest(bounds, best.imes)
+        if top < 0:
+            return best
+        number, phase, mmes, integral = _integrate(
+            fold, maxima.number[top], maxima.phase[top], 0.0, PEAK_SHARE, workspace
+        )
+        template, values = best_template(fold, number, phase, workspace.terms)
+        observed, score, variance, xi = passes_vetoes(values, fold.rules), 0.0, 1e-300, 0.0
+        for i in range(values.shape[1]):
+            score, variance, xi = score + values[SCORE, i], variance + values[VARIANCE, i], xi + values[XI, i]
+        for i in range(len(bounds)):
+            same = maxima.number[i] == maxima.number[top] and maxima.phase[i] == maxima.phase[top]
+            if same or (
+                observed and maxima.mmes[i] <= mmes and chunk_of(grid, maxima.number[i]) == chunk_of(grid, number)
+            ):
+                bounds[i] = -np.inf
+        umes, imes = score**2 / variance, integral + prior_offset(grid, number)
+        if observed and imes > best.imes:
+            best = Peak(number, phase, template, observed, score / variance, umes, max(umes + xi, 0.0), mmes, imes)
+
+
+@kernel
+def _best_weighed(fold: Fold, maxima: LocalMaxima) -> Peak:
+    """As `_best_plain`. A maximum is first weighed at its own cell, which makes its bound far tighter."""
+    grid, best, workspace, bounds = fold.grid, _no_peak(), new_workspace(), np.empty(len(maxima.mmes))
+    lanes, weighed = workspace.lanes, np.zeros(len(bounds), dtype=np.bool_)
+    for i in range(len(bounds)):
+        bounds[i] = maxima.mmes[i] + maxima.penalty[i] + prior_offset(grid, maxima.number[i]) + MOST_UNSPOILING
+    while True:
+        top = _highest(bounds, best.imes)
+        if top < 0:
+            return best
+        number, phase = maxima.number[top], maxima.phase[top]
+        if not weighed[top] and maxima.mmes[top] < np.inf:
+            mmes = weigh_cell(fold, period_ticks(grid, number), phase, template_prior(grid, number), lanes)
+            bounds[top], weighed[top] = mmes + prior_offset(grid, number) + MOST_CLIMB, True
+            continue
+        for i in range(len(bounds)):
+            bounds[i] = -np.inf if maxima.number[i] == number and maxima.phase[i] == phase else bounds[i]
+        number, phase, mmes, integral = _integrate(fold, number, phase, PEAK_DROP, 1.0, workspace)
+        prior, template, imes = template_prior(grid, number), 0, integral + prior_offset(grid, number)
+        weigh_cell(fold, period_ticks(grid, number), phase, prior, lanes)
+        for k in range(len(prior)):
+            template = k if lanes.cmes[k] + prior[k] > lanes.cmes[template] + prior[template] else template
+        observed, cmes = int(lanes.observed[template]), lanes.cmes[template]
+        if cmes > 0 and imes > best.imes:
+            best = Peak(
+                number, phase, template, observed, lanes.depth[template], lanes.umes[template], cmes, mmes, imes
+            )
+
+
+@inlined
+def _integrate(fold: Fold, number: int, phase: int, drop: float, share: float, workspace: Workspace) -> Summit:
     reached = -np.inf
     while True:
-        top_number, top_phase, mmes, integral = flood(
-            codes, table, grid, number, phase, 0.0, PEAK_SHARE, CORRECTED, workspace
-        )
+        top = flood(fold, number, phase, drop, share, workspace)
         # Each move must gain, or equal cells could pass the peak back and forth.
-        if (top_number == number and top_phase == phase) or mmes <= reached:
-            return top_number, top_phase, mmes, integral
-        number, phase, reached = top_number, top_phase, mmes
+        if (top.number == number and top.phase == phase) or top.mmes <= reached:
+            return top
+        number, phase, reached = top.number, top.phase, top.mmes

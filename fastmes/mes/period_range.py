@@ -3,22 +3,29 @@
 import math
 from collections.abc import Sequence
 
+from fastmes.config import Selection
 from fastmes.errors import InputError, TooLittleData
 from fastmes.mes.series import Axis
 
 USUAL_RANGE_D = (30.0, 500.0)
 SHORTEST_PERIOD_D = 0.5
-SHORT_DATA_D = 120.0  # shorter data are searched from the shortest period
 SHORTEST_PERIOD_CADENCES = 10  # so that the shortest template fits
 
 
-def period_range(asked: Sequence[float] | None, axis: Axis, target: str) -> tuple[float, float]:
-    """The range `asked`, if the data can hold three transits throughout it, or else the usual one."""
-    shortest = max(SHORTEST_PERIOD_D, SHORTEST_PERIOD_CADENCES * axis.cadence_d)
-    longest = math.floor(axis.span_d / 2 * 100) / 100
+def possible_range(axis: Axis) -> tuple[float, float]:
+    """The periods at which the data can hold three transits."""
+    return max(SHORTEST_PERIOD_D, SHORTEST_PERIOD_CADENCES * axis.cadence_d), math.floor(axis.span_d / 2 * 100) / 100
+
+
+def period_range(
+    asked: Sequence[float] | None, axis: Axis, observed_d: float, selection: Selection, target: str
+) -> tuple[float, float]:
+    """The range `asked`, if it is possible, or else the usual one for so many days observed."""
+    shortest, longest = possible_range(axis)
     if asked is None:
-        low = shortest if axis.span_d < SHORT_DATA_D else max(USUAL_RANGE_D[0], shortest)
-        asked = (low, min(USUAL_RANGE_D[1], longest))
+        short = observed_d < selection.short_data_d
+        low, high = (shortest, math.ceil(observed_d)) if short else (max(USUAL_RANGE_D[0], shortest), USUAL_RANGE_D[1])
+        asked = (low, min(high, longest))
     try:
         low, high = map(float, asked)
     except (TypeError, ValueError):

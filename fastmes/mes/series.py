@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +10,10 @@ from fastmes.bank.templates import N_ROWS, N_SHIFTS, ROW_TEMPLATE
 from fastmes.conditioning.segments import Segment
 from fastmes.jit import inlined, kernel
 from fastmes.parallel import Mapper, serial
-from fastmes.ses.events import SingleEvents
-from fastmes.ses.tail import CORE_SNR, CORE_TERMS, DEEP_SNR, Correction, compressed, look_up
+from fastmes.ses.corrected import Corrected
+from fastmes.ses.correction import CORE_SNR, CORE_TERMS, look_up
+from fastmes.ses.dips import NO_DIP
+from fastmes.ses.glitches import Rates
 from fastmes.simd import LANES, largest, load, splat, store, transpose, where_positive
 
 SCORE, VARIANCE, XI = range(3)
@@ -74,20 +77,26 @@ class Series:
     axis: Axis
     codes: np.ndarray
     table: np.ndarray
-    correction: Correction
+    owners: np.ndarray  # for each row, the number of its dip in `rates`, or NO_DIP
+    rates: Rates
+
+
+class _Tail(NamedTuple):
+    xi: np.ndarray
+    xi_core: np.ndarray
+    ranks: np.ndarray  # empty if they are not used
 
 
 def connect(
-    events: Sequence[SingleEvents],
-    correction: Correction,
+    scores: Corrected,
     axis: Axis,
     mapper: Mapper = serial,
     wanted: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> Series:
     """Join the segments. `wanted`, if given, says at which times scores will be read; others are left out."""
-    blocks = []
-    for own in events:
-        times = own.whitened.segment.time[::LANES]
+    events, correction, dip_numbers, blocks = scores.events, scores.tail, scores.owners, []
+    for scored in events:
+        times = scored.segment.time[::LANES]
         blocks.append(np.arange(len(times)) if wanted is None else np.flatnonzero(wanted(times)))
     first_rows = 1 + LANES * np.cumsum([0, *map(len, blocks)])
     # Vector loads are fastest from addresses that are multiples of their size.
@@ -96,18 +105,21 @@ def connect(
     table = memory[start : start + first_rows[-1] * ROW_LENGTH].reshape(-1, 3, N_ROWS)
     table[0] = 0
     codes = np.zeros(axis.n_ticks, dtype=np.int32)
-    tail = (correction.xi, correction.xi_core, _NO_TABLE if correction.snr is None else correction.snr)
+    owners = np.full(len(table), NO_DIP, dtype=np.int32)
+    tail = _Tail(correction.xi, correction.xi_core, _NO_TABLE if correction.snr is None else correction.snr)
 
     def lay_out(index: int) -> None:
-        own = events[index]
-        _lay_out(own.snr, own.weight, tail, blocks[index], table[first_rows[index] :])
-        first, own_codes = axis.ticks_of(own.whitened.segment)
-        block_rows = np.zeros(own.snr.shape[1] // LANES, dtype=np.int64)
+        scored = events[index]
+        _lay_out(scored.snr, scored.weight, tail, blocks[index], table[first_rows[index] :])
+        owners[first_rows[index] : first_rows[index + 1]] = dip_numbers[index].reshape(-1, LANES)[blocks[index]].ravel()
+        first, segment_codes = axis.ticks_of(scored.segment)
+        block_rows = np.zeros(scored.snr.shape[1] // LANES, dtype=np.int64)
         block_rows[blocks[index]] = first_rows[index] + LANES * np.arange(len(blocks[index]))
-        _point_to_rows(own_codes, block_rows, codes[first:])
+        _point_to_rows(segment_codes, block_rows, codes[first:])
 
     mapper(lay_out, range(len(events)))
-    return Series(axis, codes, table, correction)
+    _correct_dips(owners, scores.rates.xi, table)
+    return Series(axis, codes, table, owners, scores.rates)
 
 
 @kernel
@@ -121,18 +133,18 @@ def _nearest_samples(position: np.ndarray, codes: np.ndarray) -> None:
 
 
 @kernel
-def _point_to_rows(own_codes: np.ndarray, block_rows: np.ndarray, codes: np.ndarray) -> None:
+def _point_to_rows(segment_codes: np.ndarray, block_rows: np.ndarray, codes: np.ndarray) -> None:
     span = LANES << SHIFT_BITS
-    for tick in range(len(own_codes)):
-        row = block_rows[own_codes[tick] // span]
+    for tick in range(len(segment_codes)):
+        row = block_rows[segment_codes[tick] // span]
         if row:
-            codes[tick] = (row << SHIFT_BITS) + own_codes[tick] % span
+            codes[tick] = (row << SHIFT_BITS) + segment_codes[tick] % span
 
 
 @kernel
-def _lay_out(snr: np.ndarray, weight: np.ndarray, tail: tuple, blocks: np.ndarray, table: np.ndarray) -> None:
+def _lay_out(snr: np.ndarray, weight: np.ndarray, tail: _Tail, blocks: np.ndarray, table: np.ndarray) -> None:
     """Write `blocks` of `LANES` cadences to consecutive rows of `table`, a cache-sized batch at a time."""
-    xi, xi_core, ranks = tail
+    xi, xi_core, ranks = tail.xi, tail.xi_core, tail.ranks
     width = BLOCKS_PER_BATCH * LANES
     staged = np.empty((3, N_ROWS, width), dtype=np.float32)
     for first in range(0, len(blocks), BLOCKS_PER_BATCH):
@@ -143,21 +155,21 @@ def _lay_out(snr: np.ndarray, weight: np.ndarray, tail: tuple, blocks: np.ndarra
                 source, to = row * snr.shape[1] + blocks[first + block] * LANES, row * width + block * LANES
                 at_score, at_variance = SCORE * N_ROWS * width + to, VARIANCE * N_ROWS * width + to
                 at_xi = XI * N_ROWS * width + to
-                own, own_weight = load(snr, source, LANES), load(weight, source, LANES)
-                square, term = own * own, splat(xi_core[template, CORE_TERMS - 1], LANES)
+                scores, weights = load(snr, source, LANES), load(weight, source, LANES)
+                square, term = scores * scores, splat(xi_core[template, CORE_TERMS - 1], LANES)
                 for power in range(CORE_TERMS - 2, -1, -1):
                     term = term * square + splat(xi_core[template, power], LANES)
                 if len(ranks) or largest(square) > CORE_SNR**2:
-                    store(staged, at_score, own)
-                    store(staged, at_variance, own_weight)
+                    store(staged, at_score, scores)
+                    store(staged, at_variance, weights)
                     store(staged, at_xi, term)
                     for t in range(block * LANES, (block + 1) * LANES):
                         _correct(staged, row, t, xi, ranks, template)
-                    own, own_weight = load(staged, at_score, LANES), load(staged, at_variance, LANES)
+                    scores, weights = load(staged, at_score, LANES), load(staged, at_variance, LANES)
                     term = load(staged, at_xi, LANES)
-                store(staged, at_score, own * own_weight)
-                store(staged, at_variance, own_weight * own_weight)
-                store(staged, at_xi, where_positive(own_weight, term))
+                store(staged, at_score, scores * weights)
+                store(staged, at_variance, weights * weights)
+                store(staged, at_xi, where_positive(weights, term))
         for block in range(count):
             for lane in range(0, ROW_LENGTH, LANES):
                 to = (first + block) * LANES * ROW_LENGTH + lane
@@ -168,11 +180,17 @@ def _lay_out(snr: np.ndarray, weight: np.ndarray, tail: tuple, blocks: np.ndarra
 def _correct(staged: np.ndarray, row: int, t: int, xi: np.ndarray, ranks: np.ndarray, template: int) -> None:
     """Finish one staged SNR, weight and ξ where the polynomial does not serve."""
     snr = staged[SCORE, row, t]
-    if snr > DEEP_SNR:
-        # The weight shrinks with the score, so the event keeps its depth.
-        staged[VARIANCE, row, t] *= compressed(snr) / snr
-        snr = staged[SCORE, row, t] = compressed(snr)
     if len(ranks):
         staged[SCORE, row, t] = look_up(ranks[template], snr)
     elif abs(snr) > CORE_SNR:
         staged[XI, row, t] = look_up(xi[template], snr)
+
+
+@kernel
+def _correct_dips(owners: np.ndarray, xi: np.ndarray, table: np.ndarray) -> None:
+    """Give each score of a dip that dip's ξ. One that a glitch explains better adds nothing at its own depth."""
+    for row in range(len(owners)):
+        for lane in range(N_ROWS if owners[row] != NO_DIP else 0):
+            score, variance = table[row, SCORE, lane], table[row, VARIANCE, lane]
+            if score > CORE_SNR * np.sqrt(variance):
+                table[row, XI, lane] = max(xi[owners[row]], -(score**2) / variance)

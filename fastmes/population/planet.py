@@ -34,6 +34,10 @@ class Planet:
     def mask(self) -> Mask:
         return Mask(self.period_d, self.epoch, self.duration_h, "found", times=self.times)
 
+    def offset_d(self, time: float) -> float:
+        """A time less the nearest mid-transit time, were there no measured `times`."""
+        return time - self.epoch - self.period_d * round((time - self.epoch) / self.period_d)
+
     def radius_ratio(self, star: Star) -> float:
         area = self.depth_ppm * 1e-6 / depth_per_area(min(self.impact, GRAZING_IMPACT), limb_darkening(star))
         return float(np.sqrt(max(area, 0.0)))

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from fastmes.diagnostics import NEAR_DURATIONS, Folded
 from fastmes.masks import covered
+from fastmes.report.diagnostics import NEAR_DURATIONS, Folded
 from fastmes.result import Candidate, Result, masks_of_others
 
 FLANK_FROM = 0.6  # durations from mid-transit

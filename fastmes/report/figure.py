@@ -2,9 +2,9 @@
 
 from matplotlib.axes import Axes
 
-from fastmes.diagnostics import Diagnostics, Folded, diagnose
 from fastmes.report import candidate_panels, star_panels, style
 from fastmes.report.cutouts import Cutouts, cut_out
+from fastmes.report.diagnostics import Diagnostics, Folded, diagnose
 from fastmes.report.style import Picture
 from fastmes.result import P_PLANET_CAVEAT, Candidate, Evidence, Result
 

@@ -6,11 +6,11 @@ import re
 from html import escape
 from pathlib import Path
 
-from fastmes.diagnostics import Folded, diagnose
 from fastmes.report import figure
+from fastmes.report.diagnostics import Folded, diagnose
 from fastmes.report.summary import findings_html, table_html
 from fastmes.result import P_PLANET_CAVEAT, Candidate, Result
-from fastmes.signals.flags import FLAGS
+from fastmes.vetting.flags import FLAGS
 
 STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1f2933; background: white; }

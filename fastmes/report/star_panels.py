@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from fastmes.diagnostics import Diagnostics, Spectrum
 from fastmes.masks import Mask, covered
 from fastmes.report import style
+from fastmes.report.diagnostics import Diagnostics, Spectrum
 from fastmes.result import Result
 
 CLIP_PERCENT = 0.02  # of the flux at each end, which may lie outside the panel

@@ -7,8 +7,9 @@ import numpy as np
 
 from fastmes.bank.templates import N_ROWS, ROW_TEMPLATE, load_bank, template_spectra
 from fastmes.conditioning.gaps import REACH, gap_runs
-from fastmes.conditioning.whitening import Whitened, zero_phase_response
+from fastmes.conditioning.whitening import Whitened
 from fastmes.fft import inverse_plan, series_of
+from fastmes.filters import zero_phase_response
 from fastmes.jit import kernel
 from fastmes.simd import LANES
 
@@ -90,7 +91,7 @@ def _observed_share(shapes: np.ndarray, supports: np.ndarray, gaps: np.ndarray, 
     size = shapes.shape[1]
     beyond, lone = np.zeros(size, dtype=np.float32), np.zeros(size, dtype=np.float32)
     for row in range(len(supports)):
-        half, own = supports[row], share[row]
+        half, row_share = supports[row], share[row]
         # beyond[half + x]: the share that lies at or after a cadence x before the template's centre.
         energy = np.float32(0)
         for x in range(-half, half + 1):
@@ -100,21 +101,21 @@ def _observed_share(shapes: np.ndarray, supports: np.ndarray, gaps: np.ndarray, 
             beyond[x] /= energy
             lone[x] = shapes[N_ROWS + row, half - x] ** 2 / energy
         for t in range(n):
-            own[t] = 1
+            row_share[t] = 1
         for gap in range(-1, len(gaps) + 1):
             start = -size if gap < 0 else n if gap == len(gaps) else gaps[gap, 0]
             stop = 0 if gap < 0 else n + size if gap == len(gaps) else gaps[gap, 1]
             if stop - start <= LONE_CADENCES:
                 for missing in range(start, stop):
                     for t in range(max(missing - half, 0), min(missing + half + 1, n)):
-                        own[np.uintp(t)] -= lone[np.uintp(half + t - missing)]
+                        row_share[np.uintp(t)] -= lone[np.uintp(half + t - missing)]
                 continue
             for t in range(max(start - half, 0), min(start + half + 1, n)):
-                own[np.uintp(t)] -= beyond[np.uintp(half + t - start)]
+                row_share[np.uintp(t)] -= beyond[np.uintp(half + t - start)]
             for t in range(max(start + half + 1, 0), min(stop + half + 1, n)):
-                own[np.uintp(t)] -= 1
+                row_share[np.uintp(t)] -= 1
             for t in range(max(stop - half, 0), min(stop + half + 1, n)):
-                own[np.uintp(t)] += beyond[np.uintp(half + t - stop)]
+                row_share[np.uintp(t)] += beyond[np.uintp(half + t - stop)]
 
 
 @kernel
@@ -124,9 +125,9 @@ def _normalise(
     """Turn `weight` from the observed share into the SNR of unit depth, and fill `snr`."""
     scale, least, zero = np.float32(-1 / raw.shape[1]), np.float32(min_observed), np.float32(0)
     for row in range(len(snr)):
-        source, own_snr, own_weight = raw[row, REACH : REACH + n], snr[row], weight[row]
+        source, row_snr, row_weight = raw[row, REACH : REACH + n], snr[row], weight[row]
         for t in range(n):
-            root = np.sqrt(gain[row] * max(own_weight[t], least))
-            seen = own_weight[t] >= least
-            own_snr[t] = scale * source[t] / root if seen else zero
-            own_weight[t] = root if seen else zero
+            root = np.sqrt(gain[row] * max(row_weight[t], least))
+            seen = row_weight[t] >= least
+            row_snr[t] = scale * source[t] / root if seen else zero
+            row_weight[t] = root if seen else zero

@@ -3,8 +3,7 @@
 The parts of all piecewise tests share one vector, so one pass over a template's taps serves them all.
 """
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,17 +23,32 @@ FREQUENCY_CUTS = np.array([1 / 2, 1 / 3, 2 / 3])  # shares of SNR² below each c
 CUT_SOFTNESS = 0.3  # share of SNR² over which two bands overlap; a sharp cut would ring
 LEAST_PART = 1e-3  # of SNR²; a smaller part, as a very short template has, adds no degree of freedom
 LOW_BINS = 4  # frequencies at which whitened noise may lack power
+_PAD = SHAPE_SIZE // 2
 _ANGLE = 2 * np.pi * np.arange(LOW_BINS)[:, None] * np.arange(SHAPE_SIZE) / SHAPE_SIZE
 _LOW_WAVES = np.stack([np.cos(_ANGLE), np.sin(_ANGLE)], axis=1).astype(np.float32)
 
 
-@dataclass(frozen=True, eq=False)
-class ShapeTests:
+class ShapeTests(NamedTuple):
     """For each row, what turns whitened flux into its χ² values."""
 
     parts: np.ndarray  # (N_ROWS, taps, LANES), the parts of the unit whitened template
     mixing: np.ndarray  # (N_ROWS, LANES, LANES), from the parts' scores to independent unit residuals
     freedom: np.ndarray  # (N_ROWS, N_PIECEWISE)
+    supports: np.ndarray
+
+
+class PaddedFlux(NamedTuple):
+    """Whitened flux with `_PAD` zeros on each side, and running sums from 0."""
+
+    white: np.ndarray
+    energy: np.ndarray  # of its square
+    seen: np.ndarray  # of the cadences that have data
+
+
+def padded_flux(white: np.ndarray, good: np.ndarray) -> PaddedFlux:
+    padded, seen = np.zeros(len(good) + 2 * _PAD, dtype=np.float32), np.zeros(len(good) + 2 * _PAD + 1, dtype=np.int64)
+    padded[_PAD:-_PAD], seen[_PAD + 1 : -_PAD] = white, good
+    return PaddedFlux(padded, np.append(0.0, np.cumsum(padded.astype(float) ** 2)), np.cumsum(seen))
 
 
 def shape_tests(filtered: Filtered) -> ShapeTests:
@@ -48,7 +62,7 @@ def shape_tests(filtered: Filtered) -> ShapeTests:
     freedom = np.zeros((N_ROWS, N_PIECEWISE), dtype=np.int64)
     _split(bands.output_array, supports, parts)
     _mix(parts, supports, 1 - filtered.passed[:LOW_BINS], mixing, freedom)
-    return ShapeTests(parts, mixing, freedom)
+    return ShapeTests(parts, mixing, freedom, supports)
 
 
 @kernel
@@ -149,26 +163,20 @@ def _inner(gram: np.ndarray, basis: np.ndarray, left: int, right: int, first: in
     return result
 
 
-@kernel
-def chi_squares(
-    parts: np.ndarray,
-    mixing: np.ndarray,
-    half: int,
-    white: np.ndarray,
-    energy: np.ndarray,
-    centre: int,
-    out: np.ndarray,
-) -> None:
-    """Write one row's `N_TESTS` χ² values at `white[centre]` to the start of `out`, of length `LANES`.
+@inlined
+def chi_squares(tests: ShapeTests, flux: PaddedFlux, row: int, t: int, out: np.ndarray) -> int:
+    """Write a row's `N_TESTS` χ² values at cadence `t` to the start of `out`, of length `LANES`.
 
-    `energy` is the running sum of `white`², from 0. The template must lie within `white`.
+    Returns the degrees of freedom of the plain one.
     """
-    store(out, 0, _project(parts, 2 * half + 1, white, centre - half, 1))
-    residuals = _project(mixing, WHOLE_LANE + 1, out, 0, 1)
+    half, centre = tests.supports[row], t + _PAD
+    store(out, 0, _project(tests.parts[row], 2 * half + 1, flux.white, centre - half, 1))
+    residuals = _project(tests.mixing[row], WHOLE_LANE + 1, out, 0, 1)
     store(out, 0, residuals * residuals)
     for test in range(N_PIECEWISE):
         chi2 = np.float32(0)
         for lane in range(FIRST_LANE[test] + 1, FIRST_LANE[test] + PARTS[test]):
             chi2 += out[lane]
         out[test] = chi2
-    out[N_PIECEWISE] = energy[centre + half + 1] - energy[centre - half] - out[WHOLE_LANE]
+    out[N_PIECEWISE] = flux.energy[centre + half + 1] - flux.energy[centre - half] - out[WHOLE_LANE]
+    return max(flux.seen[centre + half + 1] - flux.seen[centre - half] - 1, 1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastmes.bank.templates import LONGEST_DUTY_CYCLE
 from fastmes.conditioning.segments import by_segment, joined_time
-from fastmes.conditioning.whitening import Whitened, blue
+from fastmes.conditioning.whitening import Whitened
 from fastmes.population.planet import TYPICAL_IMPACT, Planet
 from fastmes.star import Star
 
@@ -28,7 +28,7 @@ def fit_transit(whitened: Sequence[Whitened], planet: Planet, star: Star) -> Pla
     The gradient is exact, gaps included, since it comes from the inpainted residual. The curvature
     ignores gaps, which only makes steps cautious.
     """
-    time = joined_time([own.segment for own in whitened])
+    time = joined_time([noise.segment for noise in whitened])
     # With the epoch in the middle, its error is independent of the period's.
     planet = replace(
         planet, epoch=planet.epoch + planet.period_d * round((time.mean() - planet.epoch) / planet.period_d)
@@ -91,7 +91,7 @@ def _linearised(
     columns = np.zeros((5, len(time)))
     columns[:, near] = [
         slope,
-        slope * (time[near] - planet.epoch) / (np.ptp(time) / 2),
+        slope * (time[near] - planet.epoch) / (np.ptp(time) / 2) * (planet.period_d < np.ptp(time)),
         depth * (longer.shape(offset_d, cadence_d, star) - shape) / _DIFFERENCE,
         depth * (other.shape(offset_d, cadence_d, star) - shape) / change,
         shape * 1e-6,
@@ -100,14 +100,14 @@ def _linearised(
     pull = (TYPICAL_IMPACT**2 - planet.impact**2) / IMPACT2_SCATTER
     chi2, gradient, curvature = pull**2, np.zeros(5), np.zeros((5, 5))
     gradient[3], curvature[3, 3] = pull / IMPACT2_SCATTER, IMPACT2_SCATTER**-2
-    for own, part in zip(whitened, by_segment(columns, [own.segment for own in whitened]), strict=True):
+    for noise, part in zip(whitened, by_segment(columns, [noise.segment for noise in whitened]), strict=True):
         if not part[-1].any():
             continue
         model = planet.depth_ppm * part[-1]
-        blued = blue(own, own.detrended + model)
+        blued = noise.blue(noise.detrended + model)
         # Counted from the χ² of no transit, so that a segment without one adds nothing.
-        chi2 += model @ (blued + own.blued)
+        chi2 += model @ (blued + noise.blued)
         gradient -= part @ blued
-        spectra = np.fft.rfft(part, own.size) * own.response
-        curvature += np.einsum("if,jf->ij", spectra.view(float), spectra.view(float)) * 2 / own.size
+        spectra = np.fft.rfft(part, noise.size) * noise.response
+        curvature += np.einsum("if,jf->ij", spectra.view(float), spectra.view(float)) * 2 / noise.size
     return chi2, gradient, curvature

@@ -7,7 +7,8 @@ import numpy as np
 
 from fastmes.conditioning.outliers import robust_scatter
 from fastmes.conditioning.segments import dips_of, joined_time
-from fastmes.conditioning.whitening import Whitened, blue, whitening_taps, zero_phase_response
+from fastmes.conditioning.whitening import Whitened
+from fastmes.filters import whitening_taps, zero_phase_response
 from fastmes.population.planet import Planet
 from fastmes.star import Star
 
@@ -46,14 +47,7 @@ class Trace:
         index = np.rint(np.interp(times, self.time, np.arange(len(self.time)))).astype(int)
         return index, (np.abs(self.time[index] - times) < self.cadence_d) & (self.weight[index] > 0)
 
-    def at(self, period_d: float, epoch: float) -> Transits:
-        """Depths at any ephemeris."""
-        number = self.numbers(period_d, epoch)
-        times = epoch + number * period_d
-        index, seen = self.nearest(times)
-        return Transits(number[seen], times[seen], self.depth[index[seen]], self.weight[index[seen]])
-
-    def own(self, planet: Planet) -> Transits:
+    def transits(self, planet: Planet) -> Transits:
         """Depths of the fitted planet's transits. From the residual, they lose nothing to the cadence grid."""
         number = self.numbers(planet.period_d, planet.epoch)
         times = planet.epoch + number * planet.period_d
@@ -62,6 +56,11 @@ class Trace:
         depth = planet.depth_ppm * 1e-6 + self.residual_depth[index[seen]]
         return Transits(number[seen], times[seen], depth, self.weight[index[seen]])
 
+    def phase_bins(self, planet: Planet) -> tuple[np.ndarray, int]:
+        """Each cadence's bin in the planet's fold, and the number of bins, which are about a cadence wide."""
+        n_bins = int(planet.period_d / self.cadence_d)
+        return np.minimum(((self.time - planet.epoch) / planet.period_d % 1 * n_bins).astype(int), n_bins - 1), n_bins
+
     def numbers(self, period_d: float, epoch: float) -> np.ndarray:
         return np.arange(np.ceil((self.time[0] - epoch) / period_d), (self.time[-1] - epoch) / period_d).astype(int)
 
@@ -69,17 +68,17 @@ class Trace:
 def trace(whitened: Sequence[Whitened], planet: Planet, star: Star) -> Trace:
     """Filter the flux with the planet's shape. Each segment's errors are scaled to its residual's scatter."""
     cadence_d = whitened[0].segment.cadence_d
-    half = min(int(planet.duration_h / 48 / cadence_d) + 2, min(len(own.good) for own in whitened) // 2 - 1)
+    half = min(int(planet.duration_h / 48 / cadence_d) + 2, min(len(noise.good) for noise in whitened) // 2 - 1)
     shape = planet.shape(cadence_d * np.arange(-half, half + 1), cadence_d, star)
-    segments, parts = [own.segment for own in whitened], []
-    for own, dip in zip(whitened, dips_of(planet, segments, star), strict=True):
-        share = np.convolve(own.good, shape**2 / (shape @ shape), "same")
-        gain = np.sum((zero_phase_response(shape, own.size) * own.response) ** 2) * 2 / own.size
+    segments, parts = [noise.segment for noise in whitened], []
+    for noise, dip in zip(whitened, dips_of(planet, segments, star), strict=True):
+        share = np.convolve(noise.good, shape**2 / (shape @ shape), "same")
+        gain = np.sum((zero_phase_response(shape, noise.size) * noise.response) ** 2) * 2 / noise.size
         variance = gain * np.maximum(share, LEAST_OBSERVED)
-        residual = blue(own, own.detrended + dip) if dip.any() else own.blued
-        depth, residual = (-np.convolve(series, shape, "same") / variance for series in (own.blued, residual))
+        residual = noise.blue(noise.detrended + dip) if dip.any() else noise.blued
+        depth, residual = (-np.convolve(series, shape, "same") / variance for series in (noise.blued, residual))
         seen = share >= LEAST_OBSERVED
         scatter = robust_scatter(residual * np.sqrt(variance), seen) or 1.0
-        white_model = np.convolve(-dip, whitening_taps(own.psd), "same") * own.good
-        parts.append((depth, residual, seen * variance / scatter**2, own.with_lines, white_model))
+        white_model = np.convolve(-dip, whitening_taps(noise.psd), "same") * noise.good
+        parts.append((depth, residual, seen * variance / scatter**2, noise.with_lines, white_model))
     return Trace(joined_time(segments), cadence_d, *np.concatenate(parts, axis=1))

@@ -5,30 +5,30 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fastmes.bank.templates import LONGEST_DUTY_CYCLE, load_bank
-from fastmes.conditioning.segments import dips_of
-from fastmes.conditioning.whitening import whiten
+from fastmes.conditioning.segments import with_planet
+from fastmes.context import StarContext
+from fastmes.finders.proposal import Proposal, seed_reach, trigger_near
 from fastmes.mes.cells import transit_scores
 from fastmes.mes.grid import Grid
-from fastmes.mes.peaks import Trigger, best_trigger
-from fastmes.mes.search import Scores
+from fastmes.mes.maxima import WINDOW
+from fastmes.mes.peaks import Trigger
 from fastmes.mes.series import VARIANCE, connect
-from fastmes.mes.summits import WINDOW, climb
+from fastmes.parallel import serial
 from fastmes.population.limb_darkening import limb_darkening
 from fastmes.population.occurrence import RADIUS_EDGES_EARTH, planets_smaller_than, radius_with_smaller
 from fastmes.population.orbits import EARTH_RADII_PER_SUN, draw_orbits, transit_probability
 from fastmes.population.planet import Planet
 from fastmes.population.shapes import depth_per_area
-from fastmes.ses.events import single_event_scores
-from fastmes.ses.tail import correction
+from fastmes.signals.scoring import scored
 from fastmes.simd import LANES
+from fastmes.timing import Clock
 
 # Planets are drawn so that their expected SNR lies in one of two ranges, set as (factor, offset) from
 # the SNR of the trigger. The upper one is for deep transits that the correction and vetoes bring down.
 SNR_EDGES = np.array([[1.0, -3.0], [1.2, 3.0], [3.0, 3.0]])
 UPPER_SHARE = 0.15
 DEEPEST = 0.5
-SEED_OFFSETS = np.linspace(-1, 1, 7)  # where the search for an injection starts, in its `_seed_reach`
-SEED_DURATIONS, SEED_CADENCES = 0.3, 3
+SEEDS = 7  # on each side of the square of cells from which the search for an injection starts
 
 
 @dataclass(frozen=True)
@@ -42,16 +42,15 @@ class Draw:
 
 @dataclass(frozen=True, eq=False)
 class Injector:
-    """Injections into one star, whose trigger is masked in `scores`, within one chunk of periods."""
+    """Injections into one star, whose trigger is masked, within one chunk of periods."""
 
-    scores: Scores
+    star: StarContext
     grid: Grid
     window_d: tuple[float, float]
 
     def draw(self, trigger_snr: float, rng: np.random.Generator) -> Draw:
         """A planet from the occurrence and geometric priors, of a radius that could score like the trigger."""
-        setup = self.scores.setup
-        star, axis, period_d = setup.star, setup.axis, rng.uniform(*self.window_d)
+        star, axis, period_d = self.star.host, self.star.axis, rng.uniform(*self.window_d)
         orbit = draw_orbits(np.array([period_d]), star.scaled_density, rng)
         duration_h = 24 * min(float(orbit.duration_d[0]), LONGEST_DUTY_CYCLE * period_d)
         planet = Planet(
@@ -69,7 +68,7 @@ class Injector:
         planet = replace(planet, depth_ppm=1e6 * min(float(depth_of_earth * radius**2), DEEPEST))
 
         per_planet = np.ptp(self.window_d) * transit_probability(period_d, star.scaled_density)
-        per_planet *= setup.config.significance.rate_factor
+        per_planet *= self.star.config.significance.rate_factor
         share = UPPER_SHARE if upper else 1 - UPPER_SHARE
         return Draw(planet, per_planet * (edges[upper + 1] - edges[upper]) / share, per_planet * (everything - quieter))
 
@@ -78,47 +77,28 @@ class Injector:
 
         Only segments with a transit are conditioned and scored again, and only scores near transits are laid out.
         """
-        setup = self.scores.setup
-        config, axis, events = setup.config, setup.axis, list(self.scores.events)
-        segments = [own.whitened.segment for own in events]
-        for index, (segment, dip) in enumerate(zip(segments, dips_of(planet, segments, setup.star), strict=True)):
-            if dip[segment.observed].any():
-                dimmed = replace(segment, flux=(1 + segment.flux) * (1 - dip) - 1)
-                events[index] = single_event_scores(whiten(dimmed, config), config)
-
-        reach = SEED_DURATIONS * planet.duration_h / 24 / axis.cadence_d + SEED_CADENCES
-        near_d = (4 * reach + 2 * WINDOW + LANES) * axis.cadence_d
-        tail = correction(np.sum([own.counts for own in events], axis=0), config.tail)
-        series = connect(events, tail, axis, wanted=lambda time: np.abs(planet.mask.offsets_d(time)) < near_d)
-        steps, moves = (
-            np.rint(reach * offsets).astype(int).ravel() for offsets in np.meshgrid(2 * SEED_OFFSETS, SEED_OFFSETS)
-        )
-        numbers = np.clip(self.grid.number(planet.period_d) + steps, self.grid.first, self.grid.last)
-        summits = climb(series, self.grid, numbers, self._phase(planet) + moves, config.peaks)
-        trigger = best_trigger(series, self.grid, summits, config)
-        tolerance_d = config.significance.timing_durations * planet.duration_h / 24
-        return (
-            trigger
-            if trigger and timing_error_d(trigger, planet, axis.span_d) <= max(tolerance_d, axis.cadence_d)
-            else None
-        )
-
-    def _phase(self, planet: Planet) -> int:
-        axis = self.scores.setup.axis
-        return round(-float(planet.mask.offsets_d(np.array(axis.middle))) / axis.cadence_d)
+        host, axis, config = self.star.host, self.star.axis, self.star.config
+        segments = with_planet([events.segment for events in self.star.events], planet, host)
+        star = replace(self.star.with_segments(segments), mapper=serial, clock=Clock())
+        near_d = (4 * seed_reach(planet, axis.cadence_d) + 2 * WINDOW + LANES) * axis.cadence_d
+        series = connect(star.scores, axis, wanted=lambda time: np.abs(planet.mask.offsets_d(time)) < near_d)
+        trigger = trigger_near(star, planet, series, self.grid, SEEDS)
+        if trigger and config.signals.settle:
+            best = scored(star, Proposal(trigger.planet, trigger), aliases=False)
+            trigger = best and best.trigger
+        tolerance_d = max(config.significance.timing_durations * planet.duration_h / 24, axis.cadence_d)
+        return trigger if trigger and timing_error_d(trigger.planet, planet, axis.span_d) <= tolerance_d else None
 
     def _snr_of_unit_depth(self, planet: Planet) -> float:
-        series = self.scores.series
+        series = self.star.series
         cadences = planet.duration_h / 24 / series.axis.cadence_d
         template = load_bank().nearest(cadences)
-        values = transit_scores(
-            series.codes, series.table, planet.period_d / series.axis.tick_d, self._phase(planet), template
-        )
+        phase = round(-planet.offset_d(series.axis.middle) / series.axis.cadence_d)
+        values = transit_scores(series.codes, series.table, planet.period_d / series.axis.tick_d, phase, template)
         # A transit shorter than the shortest template holds less light than it.
         return float(np.sqrt(values[VARIANCE].sum()) * min(cadences / load_bank().duration_cadences[template], 1))
 
 
-def timing_error_d(trigger: Trigger, planet: Planet, span_d: float) -> float:
-    """How far the trigger's transits fall from the planet's, at worst."""
-    drift_d = abs(trigger.period_d - planet.period_d) * span_d / 2 / planet.period_d
-    return abs(float(planet.mask.offsets_d(np.array(trigger.epoch)))) + drift_d
+def timing_error_d(found: Planet, planet: Planet, span_d: float) -> float:
+    """How far the transits that were found fall from the planet's, at worst."""
+    return abs(planet.offset_d(found.epoch)) + abs(found.period_d - planet.period_d) * span_d / 2 / planet.period_d

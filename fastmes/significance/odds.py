@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, gammaln, ndtri_exp
 
-from fastmes.significance.tail import BIN_WIDTH, N_BINS, TailFit, fit_tail
+from fastmes.significance.extrapolation import BIN_WIDTH, N_BINS, TailFit, fit_tail
 
 # The foreground's density is read with a Gaussian kernel in √y. Noise already smooths it by 1 there.
 KERNEL_SNR = 0.5
@@ -13,9 +13,13 @@ EMPIRICAL_WIDTH = 1.0  # in y; under the fitted range the background is read fro
 INDEPENDENT_TRANSIT_D = 0.5
 UNKNOWN_LOG_ERROR = 10.0
 MOST_PRIOR = 0.99  # a raised rate could otherwise leave no star without a planet
+STRONGEST_Y, FOREGROUND_SLOPE = 150.0, 2.0  # injections reach this y, past which their density falls as this power
+STRAY_Y_RANGE = 1e8  # strays are flat in log y over this factor
+# Past this many times the highest scramble, the tail falls at least as Gaussian noise does. A fit to the shuffled
+# transits of a strong signal can be far flatter.
+FAR_FACTOR, GAUSSIAN_SLOPE = 2.0, 0.5
 N_SUMS, TRIED = 5, 0
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
-_NEVER = -1e4  # the logarithm of a rate of zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,19 +63,24 @@ def log_odds(planet: np.ndarray, unmasked: np.ndarray, masked: np.ndarray) -> np
     return np.where(excess > 0, root - np.log(2) - masked, np.log(2) + planet - root)
 
 
-def odds(tally: Tally, y: float, tail_share: float) -> Odds:
-    """Weigh the foreground against the two backgrounds at the trigger's `y`."""
+def odds(tally: Tally, y: float, stray_rate: float, tail_share: float) -> Odds:
+    """Weigh the foreground against the two backgrounds at the trigger's `y`.
+
+    `stray_rate` is that of planets that may have any score, so that no score is too high for a planet.
+    """
     tails = (fit_tail(tally.scrambles[0], tail_share), fit_tail(tally.scrambles[1], tail_share))
     (unmasked, unmasked_error), (masked, masked_error) = map(_background, tally.scrambles, tails, (y, y))
     tried, density, squares, rate, louder = tally.sums
+    injected = density / tried * min(STRONGEST_Y / y, 1.0) ** FOREGROUND_SLOPE
+    foreground = injected + stray_rate / y / np.log(STRAY_Y_RANGE)
+    # An injection is the trigger only if no noise in the chunk beats it.
+    unbeaten = max(1 - survival(tally.scrambles[1], tails[1], np.array(y)), 1e-12)
+    planet = np.log(foreground * unbeaten)
     if density > 0:
-        # An injection is the trigger only if no noise in the chunk beats it.
-        unbeaten = max(1 - survival(tally.scrambles[1], tails[1], np.array(y)), 1e-12)
-        planet = np.log(density / tried * unbeaten)
-        planet_error = np.sqrt(max(squares / density**2 - 1 / tried, 0.0))
+        planet_error = np.sqrt(max(squares / density**2 - 1 / tried, 0.0)) * injected / foreground
     else:
-        # With no planet in the prior the answer is known. Otherwise none has come near the trigger yet.
-        planet, planet_error = _NEVER, UNKNOWN_LOG_ERROR * (rate > 0)
+        # None has come near the trigger yet. That does not matter if none could, or if the strays alone decide.
+        planet_error = UNKNOWN_LOG_ERROR * (rate > 0 and planet < max(unmasked, masked) + UNKNOWN_LOG_ERROR)
     # Noise is the trigger only if no planet beats it. That is the paper's 1 - π, without planets too faint to matter.
     quiet = np.log1p(-min(louder / tried, MOST_PRIOR))
     spread = np.ix_(planet + planet_error * _NODES, unmasked + unmasked_error * _NODES, masked + masked_error * _NODES)
@@ -97,7 +106,7 @@ def false_alarm(tally: Tally, found: Odds, y: np.ndarray, chunks: float) -> floa
     """The chance that noise beats the trigger anywhere in a range of `chunks`, where it would need each of `y`."""
     unmasked, masked = (survival(counts, tail, y) for counts, tail in zip(tally.scrambles, found.tails, strict=True))
     per_chunk = np.minimum(found.p_planet * masked + (1 - found.p_planet) * unmasked, 1 - 1e-12)
-    return float(-np.expm1(chunks * np.log1p(-per_chunk).mean()))
+    return abs(float(np.expm1(chunks * np.log1p(-per_chunk).mean())))
 
 
 def entropy_limit(n_transits: int, span_d: float) -> float:
@@ -110,7 +119,9 @@ def entropy_limit(n_transits: int, span_d: float) -> float:
 def _background(counts: np.ndarray, tail: TailFit, y: float) -> tuple[float, float]:
     """The log density of scrambles at `y`, and its error."""
     if y >= tail.start:
-        return float(tail.log_density(y)), tail.log_error(y)
+        far = min(y, FAR_FACTOR * BIN_WIDTH * (np.flatnonzero(counts)[-1] + 1) + tail.start)
+        beyond = max(GAUSSIAN_SLOPE - tail.slope, 0.0) * (y - far)
+        return float(tail.log_density(y) - beyond), tail.log_error(min(y, max(far, STRONGEST_Y)))
     near = np.abs((np.arange(N_BINS) + 0.5) * BIN_WIDTH - y) < EMPIRICAL_WIDTH
     count = counts[near].sum() + 0.5
     return np.log(count / tail.total / (near.sum() * BIN_WIDTH)), count**-0.5

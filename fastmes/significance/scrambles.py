@@ -7,14 +7,14 @@ import numpy as np
 
 from fastmes.bank.templates import CENTRED_ROWS, N_SHORT
 from fastmes.config import Config
+from fastmes.context import StarContext
 from fastmes.jit import kernel
 from fastmes.mes.grid import Grid
-from fastmes.mes.groups import COMMON_STEP
+from fastmes.mes.maxima import climb
 from fastmes.mes.peaks import Trigger, best_trigger
-from fastmes.mes.screen import Band, screen, tuned_band
-from fastmes.mes.search import Scores
+from fastmes.mes.screen.bands import Band, screen, tuned_band
+from fastmes.mes.screen.groups import COMMON_STEP
 from fastmes.mes.series import SHIFT_BITS, VARIANCE, Series
-from fastmes.mes.summits import climb
 
 PIECE_PERIODS = 0.8  # no piece is longer than this share of the period, so none holds two transits
 FLOOR_SNR = 3.6  # lower than a search's, since the best of one chunk is far weaker than the best of all
@@ -53,11 +53,11 @@ class Scrambler:
     config: Config
 
     @classmethod
-    def of(cls, scores: Scores, grid: Grid) -> "Scrambler":
-        config, (low_d, high_d) = scores.setup.config, grid.period_d(np.array([grid.first, grid.last]))
+    def of(cls, star: StarContext, grid: Grid) -> "Scrambler":
+        config, (low_d, high_d) = star.config, grid.period_d(np.array([grid.first, grid.last]))
         floor_snr = min(FLOOR_SNR, config.screen.floor_snr)
-        band = tuned_band(scores.pools, grid, low_d, high_d, replace(config.screen, floor_snr=floor_snr))
-        return cls(scores.series, band, Pieces.of(scores.series, low_d, config), grid, config)
+        band = tuned_band(star.pools, grid, low_d, high_d, replace(config.screen, floor_snr=floor_snr))
+        return cls(star.series, band, Pieces.of(star.series, low_d, config), grid, config)
 
     def scrambles(self, count: int, rng: np.random.Generator) -> Iterator[tuple[Series, Band]]:
         """Scrambled copies. Each one reuses the memory of the last."""
@@ -66,15 +66,15 @@ class Scrambler:
         for _ in range(count):
             pieces = self.pieces.draw(rng)
             rearrange(self.series.codes, pieces, whole, whole + 1, series.codes)
-            rearrange(self.band.scores, pieces, band.starts, band.steps, band.scores)
+            rearrange(self.band.scores, pieces, band.layout.starts, band.layout.steps, band.scores)
             yield series, band
 
     def triggers(self, count: int, rng: np.random.Generator) -> Iterator[Trigger | None]:
         """The best trigger of each of `count` scrambles."""
         for series, band in self.scrambles(count, rng):
             seeds = screen(band, self.grid, self.config.screen)
-            summits = climb(series, self.grid, seeds.number, seeds.phase, self.config.peaks)
-            yield best_trigger(series, self.grid, summits, self.config)
+            maxima = climb(series, self.grid, seeds.number, seeds.phase, self.config)
+            yield best_trigger(series, self.grid, maxima, self.config)
 
     def best_imes(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """The best trigger's IMES in each of `count` scrambles; minus infinity where there is none."""

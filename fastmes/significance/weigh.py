@@ -6,22 +6,22 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from fastmes.clock import Progress
 from fastmes.config import Significance
+from fastmes.context import StarContext
 from fastmes.errors import warn
 from fastmes.masks import Mask
 from fastmes.mes.grid import Grid, period_prior
-from fastmes.mes.search import Setup
+from fastmes.population.occurrence import occurrence
+from fastmes.population.orbits import transit_probability
 from fastmes.result import Candidate, Evidence, Result, masks_of_others
 from fastmes.significance.budget import INJECTED, MASKED, UNMASKED, Budget
+from fastmes.significance.extrapolation import BIN_WIDTH, N_BINS, histogram
 from fastmes.significance.injections import Injector
-from fastmes.significance.odds import N_SUMS, TRIED, Odds, Tally, entropy_limit, false_alarm, odds
+from fastmes.significance.odds import N_SUMS, STRONGEST_Y, TRIED, Odds, Tally, entropy_limit, false_alarm, odds
 from fastmes.significance.scrambles import Scrambler
-from fastmes.significance.tail import BIN_WIDTH, N_BINS, histogram
+from fastmes.timing import Progress
 
 WIDEST_WINDOW_SHARE = 0.012  # of the period; a whole chunk at a short period would span very different priors
-# A stronger trigger is weighed as if it had this y. Its answer is then a lower bound, already next to 1.
-STRONGEST_Y = 150.0
 TEMPLATE_PRIOR_COST = 2.0  # typical CMES less y
 SCRAMBLES_PER_STREAM = 125
 DECIDED_SIGMAS = 2.0
@@ -36,19 +36,19 @@ EVIDENCE_BINS = 10  # bins of the tally in one of the figure
 class Trials:
     """Scrambles and injections around one candidate. Nothing is computed until a trial needs it."""
 
-    setup: Setup
+    star: StarContext
     candidate: Candidate
     others: Sequence[Mask]
 
     @cached_property
     def window_d(self) -> tuple[float, float]:
         period_d = self.candidate.period_d
-        half_d = min(self.setup.config.peaks.chunk_d, WIDEST_WINDOW_SHARE * period_d) / 2
+        half_d = min(self.star.config.peaks.chunk_d, WIDEST_WINDOW_SHARE * period_d) / 2
         return period_d - half_d, period_d + half_d
 
     @cached_property
     def grid(self) -> Grid:
-        return self.setup.grid(self.window_d, one_chunk=True)
+        return self.star.grid(self.window_d, one_chunk=True)
 
     @cached_property
     def offset(self) -> float:
@@ -57,23 +57,34 @@ class Trials:
 
     @property
     def y(self) -> float:
-        return float(np.clip(self.candidate.imes - self.offset, BIN_WIDTH, STRONGEST_Y))
+        return max(self.candidate.imes - self.offset, BIN_WIDTH)
+
+    @property
+    def injected_y(self) -> float:
+        """Where the foreground is measured."""
+        return min(self.y, STRONGEST_Y)
+
+    @property
+    def stray_rate(self) -> float:
+        period_d, settings = self.candidate.period_d, self.star.config.significance
+        transiting = occurrence(period_d).sum() * transit_probability(period_d, self.star.host.scaled_density)
+        return float(settings.stray_share * settings.rate_factor * transiting * np.ptp(self.window_d))
 
     @cached_property
     def injector(self) -> Injector | None:
         """None if the candidate's mask leaves too little data."""
-        scores = self.setup.score([*self.others, self.candidate.mask])
-        return Injector(scores, self.grid, self.window_d) if scores.events else None
+        masked = self.star.without(masks=[*self.others, self.candidate.mask])
+        return Injector(masked, self.grid, self.window_d) if masked.events else None
 
     @cached_property
     def scramblers(self) -> tuple[Scrambler, Scrambler]:
         assert self.injector is not None
-        unmasked = self.setup.score(self.others)
-        return Scrambler.of(unmasked, self.grid), Scrambler.of(self.injector.scores, self.grid)
+        unmasked = self.injector.star.without(masks=self.others)
+        return Scrambler.of(unmasked, self.grid), Scrambler.of(self.injector.star, self.grid)
 
 
 def weigh_candidates(
-    setup: Setup,
+    star: StarContext,
     result: Result,
     budget: Budget,
     progress: Progress | None,
@@ -81,13 +92,13 @@ def weigh_candidates(
     checkpoint: Callable[[dict[str, np.ndarray]], None] | None,
 ) -> tuple[list[Candidate], list[str]]:
     """The candidates with P_planet where it can be had, and notes on the rest."""
-    settings, count = setup.config.significance, len(result.candidates)
+    settings, count = star.config.significance, len(result.candidates)
     shapes = {"scrambles": (count, 2, N_BINS), "recovered": (count, N_BINS), "sums": (count, N_SUMS)}
     state = {name: np.array(resume[name], dtype=float) if resume else np.zeros(shape) for name, shape in shapes.items()}
     weighed, notes = list(result.candidates), []
     for index, candidate in enumerate(result.candidates):
         name = f"The candidate at {candidate.period_d:.4f} d"
-        trials = Trials(setup, candidate, masks_of_others(result, candidate))
+        trials = Trials(star, candidate, masks_of_others(result, candidate))
         if candidate.imes < settings.from_imes:
             notes.append(
                 f"{name} has no P_planet: its IMES is under the preliminary threshold of {settings.from_imes:g}."
@@ -106,9 +117,7 @@ def weigh_candidates(
                 progress(stage, *_done_and_most(tally, budget, settings))
         assert found is not None
         weighed[index] = _weighed(trials, tally, found, result.period_range_d)
-        if found.p_planet == 0 and found.log_foreground_error == 0:
-            notes.append(f"{name} has P_planet 0: no planet in the prior would give its score on this star.")
-        limit = entropy_limit(candidate.n_transits, setup.axis.span_d)
+        limit = entropy_limit(candidate.n_transits, star.axis.span_d)
         if candidate.n_transits <= FEW_TRANSITS and trials.y > limit:
             warn(
                 notes,
@@ -120,7 +129,11 @@ def weigh_candidates(
 
 
 def _odds_so_far(tally: Tally, trials: Trials) -> Odds | None:
-    return odds(tally, trials.y, trials.setup.config.significance.tail_share) if tally.sums[TRIED] else None
+    return (
+        odds(tally, trials.y, trials.stray_rate, trials.star.config.significance.tail_share)
+        if tally.sums[TRIED]
+        else None
+    )
 
 
 def _most(budget: Budget, settings: Significance) -> tuple[int, int]:
@@ -155,7 +168,7 @@ def _next_batch(tally: Tally, found: Odds | None, budget: Budget, settings: Sign
 def _run_batch(
     trials: Trials, tally: Tally, scrambles: int, injections: int, stream: Callable[[int, int], np.random.Generator]
 ) -> None:
-    injector, scramblers, mapper = trials.injector, trials.scramblers, trials.setup.mapper
+    injector, scramblers, mapper = trials.injector, trials.scramblers, trials.star.mapper
     assert injector is not None
     done, tried = int(tally.scrambles[0].sum()), int(tally.sums[TRIED])
     parts = [(kind, first) for kind in (UNMASKED, MASKED) for first in range(0, scrambles, SCRAMBLES_PER_STREAM)]
@@ -166,26 +179,26 @@ def _run_batch(
         return histogram(imes - trials.offset)
 
     def inject(number: int) -> tuple[float, float, float | None]:
-        draw = injector.draw(np.sqrt(trials.y + TEMPLATE_PRIOR_COST), stream(INJECTED, tried + number))
+        draw = injector.draw(np.sqrt(trials.injected_y + TEMPLATE_PRIOR_COST), stream(INJECTED, tried + number))
         trigger = injector.recover(draw.planet) if draw.rate > 0 else None
         return draw.rate, draw.louder_rate, trigger.imes - trials.offset if trigger else None
 
     for (kind, _), counts in zip(parts, mapper(scramble, parts), strict=True):
         tally.scrambles[kind] += counts
     for rate, louder_rate, y in mapper(inject, range(injections)):
-        tally.add_injection(rate, louder_rate, y, trials.y)
+        tally.add_injection(rate, louder_rate, y, trials.injected_y)
 
 
 def _weighed(trials: Trials, tally: Tally, found: Odds, range_d: tuple[float, float]) -> Candidate:
-    setup, candidate = trials.setup, trials.candidate
+    star, candidate = trials.star, trials.candidate
     # Chunks are alike in y, but each one's prior moves the y that noise needs there.
     periods_d = range_d[0] + np.ptp(range_d) * (np.arange(FAP_PERIODS) + 0.5) / FAP_PERIODS
-    needed = candidate.imes - period_prior(periods_d, setup.star.scaled_density, setup.config.peaks)
+    needed = candidate.imes - period_prior(periods_d, star.host.scaled_density, star.config.peaks)
     fap = false_alarm(tally, found, needed, np.ptp(range_d) / np.ptp(trials.window_d))
 
     width = EVIDENCE_BINS * BIN_WIDTH
     y = (np.arange(N_BINS // EVIDENCE_BINS) + 0.5) * width
-    shown = (y > width) & (y < trials.y + EVIDENCE_PAST_TRIGGER)
+    shown = (y > width) & (y < trials.injected_y + EVIDENCE_PAST_TRIGGER)
 
     def density(counts: np.ndarray, total: float) -> np.ndarray:
         return (counts.reshape(-1, EVIDENCE_BINS).sum(axis=1) / total / width)[shown]

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fastmes
-from fastmes.diagnostics import diagnose
 from fastmes.report.cutouts import cut_out
+from fastmes.report.diagnostics import diagnose
 from fastmes.report.page import page_name, write_page
 from fastmes.result import P_PLANET_CAVEAT, Evidence
 

@@ -15,13 +15,13 @@ from scipy.special import logsumexp
 import fastmes
 from fastmes.bank.templates import N_SHORT, N_TEMPLATES, ROW_SHIFT, ROW_TEMPLATE, load_bank
 from fastmes.lightcurve import KEPLER_CADENCE_D
-from fastmes.mes import cells, coarse_fold, peaks, summits
-from fastmes.mes.ceilings import ceilings_of
+from fastmes.mes import cells, coarse_fold, maxima, peaks
 from fastmes.mes.exhaustive import chunk_ranges, mmes_map
 from fastmes.mes.grid import period_grid, period_prior
+from fastmes.mes.screen.ceilings import ceilings_of
 from fastmes.mes.search import Scores, fold
 from fastmes.mes.series import Axis
-from fastmes.ses.tail import EDGES, tabulate_xi
+from fastmes.ses.correction import EDGES, tabulate_xi
 
 
 @pytest.fixture(scope="module")
@@ -216,7 +216,7 @@ def test_the_screen_gives_the_exhaustive_answer(config):
 
 def verdict(snr, rules=(3, 0.3, 0.02, 1e30)):
     snr = np.array(snr, dtype=float)
-    return summits.passes_vetoes(np.nan_to_num([snr, np.isfinite(snr), 0 * snr]), rules)
+    return maxima.passes_vetoes(np.nan_to_num([snr, np.isfinite(snr), 0 * snr]), rules)
 
 
 def test_peak_vetoes_count_transits_and_compare_depths():
@@ -240,8 +240,8 @@ def test_the_tail_of_a_peak_in_the_next_chunk_is_not_a_trigger():
     side = -1 if best.period_d > 52.5 else 1
     tail = np.array([grid.number(52.5) + 2 * side])
     assert grid.chunk(grid.period_d(tail))[0] != grid.chunk(best.period_d)
-    summit = summits.Summits(tail, np.array([best.phase]), np.array([60.0]), np.zeros(1))
-    assert peaks.best_trigger(scores.series, grid, summit, PAPER) == best
+    maximum = maxima.LocalMaxima(tail, np.array([best.phase]), np.array([60.0]), np.zeros(1))
+    assert peaks.best_trigger(scores.series, grid, maximum, PAPER) == best
 
 
 def test_rescoring_equals_a_tail_fitted_without_the_triggers_transits():

@@ -189,9 +189,9 @@ def test_an_exhaustive_search_screens_the_periods_outside_its_range(monkeypatch)
         folds.append(round(float(grid.period_d(grid.last))))
         return best_trigger(series, grid, *rest)
 
-    exhaustive = Mock(wraps=search.exhaustive_summits)
+    exhaustive = Mock(wraps=search.exhaustive_maxima)
     monkeypatch.setattr(search, "best_trigger", noted)
-    monkeypatch.setattr(search, "exhaustive_summits", exhaustive)
+    monkeypatch.setattr(search, "exhaustive_maxima", exhaustive)
     irregular = [Planet(1e4, time, 7, 1500) for time in (150, 201, 333, 420)]
     fastmes.search(with_planets(*irregular), period=(50, 50.1), exhaustive=True)
     assert max(folds) > 100

@@ -8,16 +8,16 @@ from scipy import stats
 from scipy.special import expit
 
 import fastmes
-from fastmes.mes.fold import exhaustive_summits
-from fastmes.mes.groups import COMMON_STEP
+from fastmes.finders.periodic import exhaustive_maxima
 from fastmes.mes.peaks import best_trigger
+from fastmes.mes.screen.groups import COMMON_STEP
 from fastmes.parallel import serial
 from fastmes.population.occurrence import planets_smaller_than
 from fastmes.population.orbits import transit_probability
+from fastmes.significance.extrapolation import fit_tail, histogram
 from fastmes.significance.injections import Injector
 from fastmes.significance.odds import entropy_limit, log_odds
 from fastmes.significance.scrambles import Scrambler
-from fastmes.significance.tail import fit_tail, histogram
 
 CURVE = fastmes.simulate(quarters=3, seed=1)
 
@@ -59,7 +59,7 @@ def test_fast_scrambles_score_as_the_plain_search_of_the_same_series(config):
     fast = scrambler.best_imes(200, np.random.default_rng(2))
     plain = np.array(
         [
-            best_trigger(series, grid, exhaustive_summits(series, grid, config, serial, lambda _: None), config).imes
+            best_trigger(series, grid, exhaustive_maxima(series, grid, config, serial, lambda _: None), config).imes
             for series, _ in scrambler.scrambles(200, np.random.default_rng(2))
         ]
     )

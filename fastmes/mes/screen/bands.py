@@ -6,6 +6,7 @@ the sum is tight for signals near the detection threshold.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -13,10 +14,10 @@ from scipy.special import ndtri
 from fastmes.bank.templates import N_SHIFTS
 from fastmes.config import Screen
 from fastmes.jit import kernel
-from fastmes.mes.ceilings import ceilings_of
-from fastmes.mes.coarse_fold import LOG_PRIOR, PERIOD, PHASE, SCORE, SEED_COLUMNS, fold_pools
 from fastmes.mes.grid import Grid, Packed
-from fastmes.mes.pooling import Pool
+from fastmes.mes.screen.ceilings import ceilings_of
+from fastmes.mes.screen.coarse_fold import LOG_PRIOR, PERIOD, PHASE, SCORE, SEED_COLUMNS, Layout, Periods, fold_pools
+from fastmes.mes.screen.pooling import Pool
 from fastmes.simd import TILE_BYTES
 
 BAND_RATIO = 1.25  # periods in a band share one amplitude
@@ -30,7 +31,7 @@ _NO_SEED = -1e9
 
 @dataclass(frozen=True, eq=False)
 class Band:
-    """The additive scores for a band of periods. Pool i is `scores[starts[i] : starts[i] + lengths[i]]`.
+    """The additive scores for a band of periods.
 
     Zeros on both sides of each pool let the fold read past the data's ends. The scores have zero
     mean in noise, so that sums use their few bits well.
@@ -42,14 +43,10 @@ class Band:
     per_snr: float  # the score's scatter in noise
     floor: float  # the least score of a seed
     scores: np.ndarray
-    starts: np.ndarray
-    lengths: np.ndarray
-    steps: np.ndarray
-    log_priors: np.ndarray
+    layout: Layout
 
 
-@dataclass(frozen=True, eq=False)
-class Seeds:
+class Seeds(NamedTuple):
     """Cells of the exact grid."""
 
     number: np.ndarray
@@ -77,19 +74,19 @@ def tuned_band(pools: Sequence[Pool], grid: Grid, low_d: float, high_d: float, s
     amplitude = np.sqrt(max(round(unit * settings.tuned_snr2 / n_transits), 1) / unit)
     per_snr = float(2 * amplitude * np.sqrt(grid.axis.span_d / BAND_RATIO**power))
     prior = np.exp(grid.template_prior[grid.prior_step(high_d)].astype(float))
-    pools = [own for own in pools if prior[own.templates].any()]
-    steps, lengths = np.array([own.step for own in pools]), np.array([len(own.snr) for own in pools])
+    pools = [pool for pool in pools if prior[pool.templates].any()]
+    steps, lengths = np.array([pool.step for pool in pools]), np.array([len(pool.snr) for pool in pools])
     margins = (2 * high_d / grid.axis.tick_d / steps).astype(int) + 4 * TILE_BYTES
     starts = np.cumsum(lengths + 2 * margins) - lengths - margins
     scores = np.zeros(np.sum(lengths + 2 * margins), dtype=kind)
-    for own, start in zip(pools, starts, strict=True):
-        _additive(own.snr, own.weight, amplitude, unit, scores[start:])
-    log_priors = np.log([prior[own.templates].sum() for own in pools])
+    for pool, start in zip(pools, starts, strict=True):
+        _additive(pool.snr, pool.weight, amplitude, unit, scores[start:])
+    log_priors = np.log([prior[pool.templates].sum() for pool in pools])
     # A narrow chunk or a short light curve has few cells, and must still get its seeds.
     cells = min(grid.chunk_d, high_d - low_d) / grid.axis.tick_d * np.sum(lengths / steps) / 2
     floor_snr = min(settings.floor_snr, -ndtri(min(CELLS_OVER_FLOOR / max(cells, 1), MOST_SHARE_OVER_FLOOR)))
     floor = float(per_snr * floor_snr + log_priors.max())
-    return Band(float(low_d), float(high_d), unit, per_snr, floor, scores, starts, lengths, steps, log_priors)
+    return Band(float(low_d), float(high_d), unit, per_snr, floor, scores, Layout(starts, lengths, steps, log_priors))
 
 
 def screen(band: Band, grid: Grid, settings: Screen) -> Seeds:
@@ -98,15 +95,14 @@ def screen(band: Band, grid: Grid, settings: Screen) -> Seeds:
     n_chunks = int(band.high_d / grid.chunk_d) - first_chunk + 1
     seeds = np.full((n_chunks, settings.seeds_per_chunk, SEED_COLUMNS), _NO_SEED)
     tick_d = grid.axis.tick_d
-    ranges = (band.low_d / tick_d, band.high_d / tick_d, grid.chunk_d / tick_d, first_chunk)
-    layout = (band.starts, band.lengths, band.steps, band.log_priors)
+    ranges = Periods(band.low_d / tick_d, band.high_d / tick_d, grid.chunk_d / tick_d, first_chunk)
     ceilings = ceilings_of(band.scores if band.high_d > CEILINGS_FROM_RATIO * band.low_d else band.scores[:0])
-    fold_pools(band.scores, ceilings, band.unit, layout, grid.axis.n_ticks, ranges, band.floor, seeds)
-    return Seeds(*_on_exact_grid(seeds, grid.packed, band.per_snr))
+    fold_pools(band.scores, ceilings, band.unit, band.layout, grid.axis.n_ticks, ranges, band.floor, seeds)
+    return _on_exact_grid(seeds, grid.packed, band.per_snr)
 
 
 @kernel
-def _on_exact_grid(seeds: np.ndarray, grid: Packed, per_snr: float) -> tuple:
+def _on_exact_grid(seeds: np.ndarray, grid: Packed, per_snr: float) -> Seeds:
     most = seeds.shape[0] * seeds.shape[1]
     number, phase = np.empty(most, dtype=np.int64), np.empty(most, dtype=np.int64)
     snr, log_prior, leads = np.empty(most), np.empty(most), np.empty(most, dtype=np.bool_)
@@ -122,7 +118,7 @@ def _on_exact_grid(seeds: np.ndarray, grid: Packed, per_snr: float) -> tuple:
                 snr[count], log_prior[count] = (seed[SCORE] - seed[LOG_PRIOR]) / per_snr, seed[LOG_PRIOR]
                 leads[count] = seed[SCORE] == highest
                 count += 1
-    return number[:count], phase[:count], snr[:count], log_prior[:count], leads[:count]
+    return Seeds(number[:count], phase[:count], snr[:count], log_prior[:count], leads[:count])
 
 
 @kernel

@@ -1,26 +1,19 @@
-"""The distribution of the single-event scores, and the correction for its non-Gaussian tail."""
+"""The distribution of the single-event scores, and the paper's correction for its non-Gaussian tail."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
-from fastmes.bank.templates import N_TEMPLATES
-from fastmes.config import Tail
+from fastmes.bank.templates import N_TEMPLATES, ROW_TEMPLATE
 from fastmes.jit import inlined, kernel
 
 BINS_PER_SNR, HIGHEST_SNR = 16, 20
 ZERO_BIN = BINS_PER_SNR * HIGHEST_SNR
 EDGES = np.linspace(-HIGHEST_SNR, HIGHEST_SNR, 2 * ZERO_BIN + 1)
-# Deeper events count as the logarithm of their excess. No real transit repeats its depth to better
-# than a few per cent, and the fold would take that for a mismatch.
 DEEP_SNR = 7.0
 FITTED_SNR = 6.5  # the mixture is fitted below this; deeper events are counted
 DEEP_SPREAD_SNR = 0.5  # events up to this much shallower count as equally deep
-# The floor is a share of at least this many dips, about four years' worth. Otherwise three transits in a
-# short light curve could not reach the threshold at any depth.
-FLOOR_DIPS = 30_000.0
 WIDTHS = np.geomspace(1.1, 5.0, 32)  # tried for the second Gaussian
 MOST_SHARE = 0.6
 NEWTON_STEPS = 30
@@ -41,7 +34,6 @@ _EXCESS = (_WIDE / _WIDE.sum(axis=1, keepdims=True)) / (_CORE / _CORE.sum()) - 1
 class Correction:
     """For each template, functions of the SES tabulated at `EDGES`."""
 
-    counts: np.ndarray  # (N_TEMPLATES, bins), the histogram that they come from
     xi: np.ndarray  # added to SNR²
     snr: np.ndarray | None  # replaces the SES, if ranks are used
 
@@ -51,13 +43,13 @@ class Correction:
         return np.einsum("te,pe->tp", self.xi[:, _CORE_EDGES], _CORE_FIT).astype(np.float32)
 
 
-def correction(counts: np.ndarray, settings: Tail) -> Correction:
+def correction(counts: np.ndarray, method: str) -> Correction:
     """Fit each template's histogram."""
     xi = np.zeros((N_TEMPLATES, len(EDGES)), dtype=np.float32)
-    if settings.method == "mixture":
+    if method == "mixture":
         for template in range(N_TEMPLATES):
-            tabulate_xi(counts[template], settings.floor_samples, xi[template])
-    return Correction(counts, xi, gaussian_ranks(counts) if settings.method == "rank" else None)
+            tabulate_xi(counts[template], xi[template])
+    return Correction(xi, gaussian_ranks(counts) if method == "rank" else None)
 
 
 def gaussian_ranks(counts: np.ndarray) -> np.ndarray:
@@ -66,20 +58,41 @@ def gaussian_ranks(counts: np.ndarray) -> np.ndarray:
     return ndtri((below + 0.5) / (below[:, -1:] + 1)).astype(np.float32)
 
 
-def compress(snr: Any) -> Any:
-    """The SES, one or an array of them, as the fold sees it."""
-    deep = np.float32(DEEP_SNR)
-    return np.minimum(snr, deep) + np.log1p(np.maximum(snr, deep) - deep)
+def compress(snr: np.ndarray, weight: np.ndarray) -> None:
+    """Count each score over `DEEP_SNR` as the logarithm of its excess, in place. The event keeps its depth.
 
-
-compressed = inlined(compress)
+    The second measurement of the variance can lift a score past the outlier veto.
+    """
+    if snr.max() > DEEP_SNR:
+        deep = snr > DEEP_SNR
+        compressed = DEEP_SNR + np.log1p(snr[deep] - DEEP_SNR)
+        snr[deep], weight[deep] = compressed, weight[deep] * compressed / snr[deep]
 
 
 @inlined
 def bin_of(snr: np.float32) -> np.int32:
-    """The histogram bin of a compressed SES."""
+    """The histogram bin of an SES."""
     position = (snr + np.float32(HIGHEST_SNR)) * np.float32(BINS_PER_SNR)
     return np.int32(min(max(position, np.float32(0)), np.float32(2 * ZERO_BIN - 1)))
+
+
+@kernel
+def histogram_of(snr: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Of the scores that have weight, shape (N_TEMPLATES, bins)."""
+    n, counts = snr.shape[1], np.zeros((N_TEMPLATES, 2 * ZERO_BIN))
+    bins, tallies = np.empty(n, dtype=np.uint32), np.zeros((2, 2 * ZERO_BIN), dtype=np.int32)
+    for row in range(len(snr)):
+        row_snr, row_weight, row_counts = snr[row], weight[row], counts[ROW_TEMPLATE[row]]
+        for t in range(n):
+            bins[t] = bin_of(row_snr[t]) if row_weight[t] > 0 else 0
+        # Neighbours fall in the same bins, so alternate ones are counted apart, and need not wait for each other.
+        for t in range(0, n, 2):
+            tallies[0, bins[t]] += 1
+            tallies[1, bins[t + 1]] += 1
+        for b in range(1, 2 * ZERO_BIN):
+            row_counts[b] += tallies[0, b] + tallies[1, b]
+            tallies[0, b] = tallies[1, b] = 0
+    return counts
 
 
 @inlined
@@ -123,7 +136,7 @@ def fit_mixture(counts: np.ndarray) -> tuple[float, float]:
 
 
 @kernel
-def tabulate_xi(counts: np.ndarray, floor_samples: float, xi: np.ndarray) -> None:
+def tabulate_xi(counts: np.ndarray, xi: np.ndarray) -> None:
     """Fill `xi`, at `EDGES`, with twice the log ratio of the Gaussian density to the measured one."""
     share, width = fit_mixture(counts)
     dips = deeper = 0.0
@@ -136,6 +149,6 @@ def tabulate_xi(counts: np.ndarray, floor_samples: float, xi: np.ndarray) -> Non
             deeper += counts[counted]
         square = EDGES[edge] ** 2
         density = (1 - share) * np.exp(-square / 2) + share / width * np.exp(-_TRUE_SQUARES[edge] / (2 * width**2))
-        xi[edge] = -2 * np.log(density + deeper / max(dips, 1.0) + floor_samples / max(dips, FLOOR_DIPS)) - square
+        xi[edge] = -2 * np.log(density + deeper / max(dips, 1.0)) - square
         # Brightenings mirror the dips. They are not vetted, so they would not give a fair fit of their own.
         xi[2 * ZERO_BIN - edge] = xi[edge]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fastmes.io import clock, missions
+from fastmes.io import missions, time_systems
 from fastmes.io.binning import Run, binned
 from fastmes.io.options import RELATIVE
 from fastmes.io.product import Product
@@ -27,8 +27,8 @@ def kepler_quarters(product: Product) -> np.ndarray | None:
     if product.mission != "Kepler":
         return None
     if product.system != RELATIVE:
-        time_bkjd = product.time + clock.offset_d(product.system, "BKJD")
-        if clock.in_quarters(time_bkjd):
+        time_bkjd = product.time + time_systems.offset_d(product.system, "BKJD")
+        if time_systems.in_quarters(time_bkjd):
             return missions.quarter_of(time_bkjd)
     if _is_one_segment(product) and product.number in range(len(missions.QUARTERS_BKJD)):
         return np.full(len(product.time), int(product.number or 0))
@@ -41,7 +41,7 @@ def split_at_quarters(product: Product, quarters: np.ndarray, cadence_d: float) 
     # One grid for all files, so that a quarter's three months of short cadence join up.
     centre = missions.KEPLER_GRID_BKJD
     if product.system != RELATIVE:
-        centre += clock.offset_d("BKJD", product.system)
+        centre += time_systems.offset_d("BKJD", product.system)
     return [
         (int(quarter), binned(part, product.cadence_d, cadence_d, centre))
         for quarter, part in zip(quarters[[0, *starts]], run.split(starts), strict=True)

@@ -1,11 +1,11 @@
 """The screen's kernels: saturating integer sums over tiles of phases, and each chunk's list of best peaks."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastmes.jit import inlined, kernel
-from fastmes.mes.ceilings import aim_at_ceilings
+from fastmes.mes.screen.ceilings import aim_at_ceilings
 from fastmes.simd import TILE_BYTES, lanes_over, load_tile, lowest_bit, store, zero_tile
 
 PERIODS_PER_PASS = 64  # a tile's data stay in the first-level cache over this many periods
@@ -14,6 +14,51 @@ SAME_PEAK_BINS = 2.5
 SEED_COLUMNS = 5
 SCORE, PERIOD, PHASE, STEP, LOG_PRIOR = range(SEED_COLUMNS)  # the middle three are in ticks
 _POSITIVE = 2**24  # added before truncating, so that negative times round the same way
+
+
+class Layout(NamedTuple):
+    """Pool i is `scores[starts[i] : starts[i] + lengths[i]]`, in bins of `steps[i]` ticks."""
+
+    starts: np.ndarray
+    lengths: np.ndarray
+    steps: np.ndarray
+    log_priors: np.ndarray
+
+
+class Periods(NamedTuple):
+    """The range to fold, in ticks."""
+
+    low: float
+    high: float
+    chunk_ticks: float
+    first_chunk: int
+
+
+class _Scale(NamedTuple):
+    """What turns one pool's sums and bins into a seed's score and ticks."""
+
+    step: float
+    phase_origin: float
+    log_prior: float
+    floor: float
+    unit: float
+    n_ticks: float
+
+
+class _Sums(NamedTuple):
+    """Values, and where each period's rows start in them."""
+
+    values: np.ndarray
+    offsets: np.ndarray
+
+
+class _Batch(NamedTuple):
+    periods: np.ndarray
+    chunks: np.ndarray
+    size: int
+    rows: int
+    data_start: int  # offsets outside these two read only zeros
+    data_stop: int
 
 
 @inlined
@@ -30,9 +75,9 @@ def fold_pools(
     scores: np.ndarray,
     ceilings: np.ndarray,
     unit: float,
-    layout: tuple,
+    layout: Layout,
     n_ticks: int,
-    ranges: tuple,
+    ranges: Periods,
     floor: float,
     seeds: np.ndarray,
 ) -> None:
@@ -41,14 +86,13 @@ def fold_pools(
     Phase is counted from the middle, so that step moves the first and last transits by one bin each.
     `ceilings` are those of `scores`, or empty: they save time, and do not change a sum.
     """
-    starts, lengths, steps, log_priors = layout
-    low, high, chunk_ticks, first_chunk = ranges
-    for pool in range(len(steps)):
-        step, length = steps[pool], lengths[pool]
+    low, high = ranges.low, ranges.high
+    for pool in range(len(layout.steps)):
+        step, length = layout.steps[pool], layout.lengths[pool]
         log_step, middle = 2.0 / length, n_ticks // 2 // step
         first, stop = int(np.floor(np.log(low / step) / log_step)), int(np.ceil(np.log(high / step) / log_step)) + 1
         phase_origin = middle * step + (step - 1) / 2 - n_ticks // 2
-        record = (float(step), phase_origin, log_priors[pool], floor, unit, float(n_ticks))
+        scale = _Scale(float(step), phase_origin, layout.log_priors[pool], floor, unit, float(n_ticks))
 
         side = int(length / np.exp(first * log_step) / 2 + 0.5) + 1  # transits are numbered from -side to side
         # With many transits, runs of them are summed once for a batch of periods, over which a run's
@@ -63,24 +107,29 @@ def fold_pools(
         periods, chunks = np.empty(batch), np.empty(batch, dtype=np.int64)
         limits = np.empty(len(seeds), dtype=np.int64)
         for chunk in range(len(seeds)):
-            limits[chunk] = _limit(seeds, chunk, record)
+            limits[chunk] = _limit(seeds, chunk, scale)
 
         for start in range(first, stop, batch):
             count = min(batch, stop - start)
             periods[0], growth = np.exp(start * log_step), np.exp(log_step)
             for i in range(count):
                 periods[i] = periods[i - 1] * growth if i else periods[0]
-                chunk = int(min(max(periods[i] * step, low), high) / chunk_ticks) - first_chunk
+                chunk = int(min(max(periods[i] * step, low), high) / ranges.chunk_ticks) - ranges.first_chunk
                 chunks[i] = min(max(chunk, 0), len(seeds) - 1)
-            centre = starts[pool] + middle
+            centre = layout.starts[pool] + middle
             used = _aim(scores, centre, length, periods, count, run, rows, width, members, partial, offsets)
-            bounds = (centre - length // 2 - 1, centre + length // 2 + 1) if run == 1 else (-TILE_BYTES, len(partial))
-            cells, own = (partial if run > 1 else scores, offsets), (periods, chunks, count, used)
+            start_bin, stop_bin = (
+                (centre - length // 2 - 1, centre + length // 2 + 1) if run == 1 else (-TILE_BYTES, len(partial))
+            )
+            cells, aimed = (
+                _Sums(partial if run > 1 else scores, offsets),
+                _Batch(periods, chunks, count, used, start_bin, stop_bin),
+            )
             if run == 1 and ceilings.size:
                 aim_at_ceilings(offsets, count, used, ceilings.shape[1], paired)
-                _fold_batch(cells, (ceilings.reshape(-1), paired), 2, bounds, own, limits, record, seeds)
+                _fold_batch(cells, _Sums(ceilings.reshape(-1), paired), 2, aimed, limits, scale, seeds)
             else:
-                _fold_batch(cells, cells, 1, bounds, own, limits, record, seeds)
+                _fold_batch(cells, cells, 1, aimed, limits, scale, seeds)
 
 
 @inlined
@@ -119,25 +168,25 @@ def _aim(
 
 @inlined
 def _fold_batch(
-    cells: tuple,
-    tiles: tuple,
+    cells: _Sums,
+    tiles: _Sums,
     span: int,
-    bounds: tuple,
-    batch: tuple,
+    batch: _Batch,
     limits: np.ndarray,
-    record: tuple,
+    scale: _Scale,
     seeds: np.ndarray,
 ) -> None:
-    """Sum `tiles`, whose lanes each stand for `span` periods and phases of `cells`. Both are (array, offsets)."""
-    (source, offsets), (tiled, tile_offsets), (periods, chunks, count, rows) = cells, tiles, batch
+    """Sum `tiles`, whose lanes each stand for `span` periods and phases of `cells`."""
+    source, offsets, tiled, tile_offsets = cells.values, cells.offsets, tiles.values, tiles.offsets
+    periods, chunks, count, rows = batch.periods, batch.chunks, batch.size, batch.rows
     lanes, saturated = TILE_BYTES // source.itemsize, 2 ** (8 * source.itemsize - 1) - 2
     phases = int(periods[count - 1]) + 2
     for tile in range(0, -(-phases // span), lanes):
         low, high = 0, rows
         # Leave out the first and last transits where this whole tile lies outside the data.
-        while low < high and offsets[low] + span * (tile + lanes) < bounds[0]:
+        while low < high and offsets[low] + span * (tile + lanes) < batch.data_start:
             low += 1
-        while high > low and offsets[high - 1] + span * tile > bounds[1]:
+        while high > low and offsets[high - 1] + span * tile > batch.data_stop:
             high -= 1
         for group in range(-(-count // span)):
             first, last = group * span, min(group * span + span, count) - 1
@@ -150,8 +199,8 @@ def _fold_batch(
                     sums, limit, source, offsets[i * rows + low : i * rows + high], tile, span, phases
                 )
                 if best > limits[chunks[i]]:
-                    _keep(seeds, chunks[i], best, periods[i], phase - phases // 2, record)
-                    limits[chunks[i]] = _limit(seeds, chunks[i], record)
+                    _keep(seeds, chunks[i], best, periods[i], phase - phases // 2, scale)
+                    limits[chunks[i]] = _limit(seeds, chunks[i], scale)
 
 
 @inlined
@@ -175,21 +224,20 @@ def _best_cell(
 
 
 @inlined
-def _limit(seeds: np.ndarray, chunk: int, record: tuple) -> int:
+def _limit(seeds: np.ndarray, chunk: int, scale: _Scale) -> int:
     """The sum that a peak must pass to join a chunk's seeds."""
-    _, _, log_prior, floor, unit, _ = record
     weakest = seeds[chunk, 0, SCORE]
     for i in range(seeds.shape[1]):
         weakest = min(weakest, seeds[chunk, i, SCORE])
-    return int((max(weakest, floor) - log_prior) * unit)
+    return int((max(weakest, scale.floor) - scale.log_prior) * scale.unit)
 
 
 @inlined
-def _keep(seeds: np.ndarray, chunk: int, value: int, period_bins: float, phase_bins: int, record: tuple) -> None:
+def _keep(seeds: np.ndarray, chunk: int, value: int, period_bins: float, phase_bins: int, scale: _Scale) -> None:
     """Put a peak in place of its own earlier seed, else of the chunk's weakest."""
-    step, phase_origin, log_prior, _, unit, n_ticks = record
-    score, period, phase = value / unit + log_prior, period_bins * step, phase_bins * step + phase_origin
-    slot, lever = 0, n_ticks / 2 / period
+    step, log_prior = scale.step, scale.log_prior
+    score, period, phase = value / scale.unit + log_prior, period_bins * step, phase_bins * step + scale.phase_origin
+    slot, lever = 0, scale.n_ticks / 2 / period
     for i in range(seeds.shape[1]):
         apart = abs(phase - seeds[chunk, i, PHASE]) + abs(period - seeds[chunk, i, PERIOD]) * lever
         if apart < SAME_PEAK_BINS * min(step, seeds[chunk, i, STEP]):

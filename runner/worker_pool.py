@@ -80,7 +80,7 @@ def _cause_of_death(status: int) -> str:
     return f"its worker exited with status {status}"
 
 
-class Crew:
+class WorkerPool:
     """The workers of one run on one machine: as many as there are threads calling `attempt`."""
 
     def __init__(self) -> None:

@@ -10,7 +10,7 @@ Progress = Callable[[str, int, int], None]  # stage, parts done, parts in all
 
 
 class Clock:
-    """Adds up stages, which may repeat but not nest."""
+    """Adds up stages. One that runs within another is not counted in it."""
 
     def __init__(self, progress: Progress | None = None) -> None:
         self._progress, self._started, self._lock = progress, perf_counter(), threading.Lock()
@@ -19,7 +19,7 @@ class Clock:
     @contextmanager
     def stage(self, name: str) -> Iterator[Callable[[int], None]]:
         """Time a stage. Any thread may call the yielded function, with the number of parts, as one ends."""
-        done, started = 0, perf_counter()
+        done, started = 0, self._uncounted_s()
 
         def advance(total: int) -> None:
             nonlocal done
@@ -29,12 +29,15 @@ class Clock:
                     self._progress(name, done, total)
 
         yield advance
-        self._seconds[name] += perf_counter() - started
+        spent_s = self._uncounted_s() - started
+        self._seconds[name] += spent_s
 
-    def move(self, seconds: float, source: str, target: str) -> None:
-        """Charge part of one stage's time to another."""
-        self._seconds[target] += seconds
-        self._seconds[source] = self._seconds.pop(source) - seconds
+    def charge(self, name: str, seconds: float) -> None:
+        """Count part of the running stage's time under another name."""
+        self._seconds[name] += seconds
 
     def timing_s(self) -> dict[str, float]:
         return {**self._seconds, "total": perf_counter() - self._started}
+
+    def _uncounted_s(self) -> float:
+        return perf_counter() - sum(self._seconds.values())

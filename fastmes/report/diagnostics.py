@@ -11,7 +11,7 @@ from fastmes.mes.search import Setup
 from fastmes.pipeline import prepare
 from fastmes.population.planet import TYPICAL_IMPACT, Planet
 from fastmes.result import Candidate, Result, masks_of_others
-from fastmes.ses.tail import EDGES
+from fastmes.ses.correction import EDGES
 from fastmes.ses.vetoes import EDGE
 from fastmes.signals.trace import Transits, trace
 

@@ -3,54 +3,62 @@
 Such a signal distorts the PSD and is notched out as lines, so it has to be found before the search proper.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from fastmes.bank.templates import CENTRED_ROWS, LONGEST_DUTY_CYCLE, load_bank, template_spectra
 from fastmes.conditioning.outliers import robust_scatter
-from fastmes.conditioning.whitening import Whitened, zero_phase_response
+from fastmes.conditioning.whitening import Whitened
+from fastmes.config import Finders
+from fastmes.context import SHORTEST_SIGNAL_D, StarContext
 from fastmes.fft import fast_size, series_of, spectrum_of
+from fastmes.filters import zero_phase_response
+from fastmes.finders.proposal import Proposal
 from fastmes.jit import kernel
 from fastmes.mes.series import Axis
 from fastmes.population.planet import Planet
 from fastmes.ses.matched_filter import SHAPE_SIZE
 
-PERIOD_RANGE_D = (0.2, 40.0)
-LEAST_TRANSITS = 4
+LEAST_TRANSITS = 3
 CLIP_SIGMA = 8.0
 OVERSAMPLING = 2  # of the spectrum
 HARMONICS = (4, 8, 16, 32)
 MOST_POWER = 40.0  # counted from one harmonic, so that a comb outranks one loud line
-LEAST_EXCESS_SIGMA = 13.0  # of a harmonic sum; in noise the highest is about 10
 DURATIONS_CADENCES = (2.5, 5.0, 10.0, 20.0)
-LEAST_SNR = 13.0
-LEAST_DIP_OVER_BRIGHTENING = 1.35  # a whitened transit has bright wings, but a sinusoid's are as high as its dip
 TRIAL_PERIODS = 25
 
 
-def scout(whitened: Sequence[Whitened], axis: Axis) -> Planet | None:
-    """A rough ephemeris of the strongest comb of harmonics, if its fold is a dip. The depth is not measured."""
+def harmonic(star: StarContext) -> Iterator[Proposal]:
+    """The strongest comb of harmonics, at any period, whatever range was asked for."""
+    with star.clock.stage("scout"):
+        planet = _strongest_comb(star.whitened, star.axis, star.config.finders)
+    if planet:
+        yield Proposal(planet, swamps=True)
+
+
+def _strongest_comb(whitened: Sequence[Whitened], axis: Axis, settings: Finders) -> Planet | None:
+    """A rough ephemeris, if its fold is a dip. The depth is not measured."""
     n = axis.n_cadences
     size = fast_size(OVERSAMPLING * n)
     white, seen = np.zeros(size, dtype=np.float32), np.zeros(n, dtype=np.float32)
-    for own in whitened:
-        cadence = axis.cadences_of(own.segment.time)
-        white[cadence], seen[cadence] = np.clip(own.with_lines, -CLIP_SIGMA, CLIP_SIGMA), own.good
+    for part in whitened:
+        cadence = axis.cadences_of(part.segment.time)
+        white[cadence], seen[cadence] = np.clip(part.with_lines, -CLIP_SIGMA, CLIP_SIGMA), part.good
     spectrum = spectrum_of(white)
     power = np.minimum((spectrum.real**2 + spectrum.imag**2) / np.sum(white**2), np.float32(MOST_POWER))
-    longest = min(PERIOD_RANGE_D[1], axis.span_d / LEAST_TRANSITS) / axis.cadence_d
-    shortest = PERIOD_RANGE_D[0] / axis.cadence_d
+    longest = min(settings.harmonic_longest_d, axis.span_d / LEAST_TRANSITS) / axis.cadence_d
+    shortest = SHORTEST_SIGNAL_D / axis.cadence_d
     combs = [(*_best_comb(power, count, size / longest, size / shortest), count) for count in HARMONICS]
-    combs = [comb for comb in combs if comb[0] >= LEAST_EXCESS_SIGMA]
+    combs = [comb for comb in combs if comb[0] >= settings.harmonic_sigma]
     if not combs:
         return None
 
-    psd = max(whitened, key=lambda own: own.good.sum()).psd
+    psd = max(whitened, key=lambda part: part.good.sum()).psd
     gain = np.interp(
         np.fft.rfftfreq(SHAPE_SIZE), np.linspace(0, 0.5, len(psd)), np.append(0, (psd[-1] / psd[1:]) ** 0.5)
     )
-    bank, best, planet = load_bank(), LEAST_SNR, None
+    bank, best, planet = load_bank(), settings.harmonic_snr, None
     for template in np.searchsorted(bank.duration_cadences, DURATIONS_CADENCES):
         taps = np.fft.fftshift(np.fft.irfft(template_spectra(SHAPE_SIZE)[CENTRED_ROWS[template]] * gain))[1:]
         ses = -series_of(spectrum * zero_phase_response(taps.astype(np.float32), size))[:n] * seen
@@ -60,7 +68,7 @@ def scout(whitened: Sequence[Whitened], axis: Axis) -> Planet | None:
             duration = bank.duration_cadences[template]
             periods = size / (frequency + np.linspace(-2, 2, TRIAL_PERIODS) / count)
             snr, brightening, period, phase = _best_fold(ses, seen, periods)
-            if snr > max(best, LEAST_DIP_OVER_BRIGHTENING * brightening) and duration < LONGEST_DUTY_CYCLE * period:
+            if snr > max(best, settings.dip_over_brightening * brightening) and duration < LONGEST_DUTY_CYCLE * period:
                 day = axis.cadence_d
                 best, planet = snr, Planet(period * day, axis.start + phase * day, float(24 * duration * day), 0.0)
     return planet

@@ -3,7 +3,6 @@
 Taking the best, and not one representative, lets the screen follow each template's own vetoes and tail.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,11 +18,11 @@ from fastmes.bank.templates import (
 )
 from fastmes.config import Screen
 from fastmes.jit import kernel
-from fastmes.mes.groups import COMMON_STEP, STEPS, choose_groups, template_importance
+from fastmes.mes.screen.groups import COMMON_STEP, STEPS, choose_groups, template_importance
 from fastmes.mes.series import SHIFT_BITS, Axis
 from fastmes.parallel import Mapper, serial
-from fastmes.ses.events import SingleEvents
-from fastmes.ses.tail import EDGES, ZERO_BIN, Correction, compressed, look_up
+from fastmes.ses.corrected import Corrected
+from fastmes.ses.correction import EDGES, ZERO_BIN, Correction, look_up
 
 CORRECTED_FROM_SNR = 2.5  # under this the correction hardly changes a score
 _EMPTY = np.float32(-1e3)
@@ -40,15 +39,15 @@ class Pool:
 
 
 def pool(
-    events: Sequence[SingleEvents],
-    correction: Correction,
+    scores: Corrected,
     axis: Axis,
     scaled_density: float,
     settings: Screen,
     mapper: Mapper = serial,
 ) -> list[Pool]:
     """Group the templates by their overlap in this star's noise, and pool each group's scores."""
-    power = sum(np.abs(own.spectra[CENTRED_ROWS]) ** 2 * len(own.whitened.good) for own in events)
+    events, owners = scores.events, scores.owners
+    power = sum(np.abs(scored.spectra[CENTRED_ROWS]) ** 2 * len(scored.whitened.good) for scored in events)
     spectra = np.sqrt(power) * np.sign(events[0].spectra[CENTRED_ROWS].real)
     groups, steps = choose_groups(spectra, template_importance(scaled_density, axis.cadence_d), settings.effort)
     group_of = np.empty(N_TEMPLATES, dtype=np.int64)
@@ -56,21 +55,24 @@ def pool(
         group_of[members] = index
     # Weights are compared between templates as shares of each one's typical weight.
     typical = np.sqrt(np.sum(power, axis=1)).astype(np.float32)
-    gaussian = _gaussian_equivalent(correction)
+    gaussian = _gaussian_equivalent(scores.tail)
     n_ticks = -(-axis.n_ticks // COMMON_STEP) * COMMON_STEP
     starts = np.cumsum([0, *(n_ticks // steps)])
 
-    def pool_segment(own: SingleEvents) -> tuple[int, int, np.ndarray]:
-        snr = np.full((len(groups), N_SHIFTS, own.snr.shape[1]), _EMPTY)
-        weight = np.zeros((len(groups), own.snr.shape[1]), dtype=np.float32)
-        _best_template(own.snr, own.weight, gaussian, typical, group_of, snr, weight)
-        first, codes = axis.ticks_of(own.whitened.segment)
+    dip_xi = np.append(scores.rates.xi, 0).astype(np.float32)  # the last is read for NO_DIP
+
+    def pool_segment(index: int) -> tuple[int, int, np.ndarray]:
+        scored = events[index]
+        snr = np.full((len(groups), N_SHIFTS, scored.snr.shape[1]), _EMPTY)
+        weight = np.zeros((len(groups), scored.snr.shape[1]), dtype=np.float32)
+        _best_template(scored.snr, scored.weight, dip_xi[owners[index]], gaussian, typical, group_of, snr, weight)
+        first, codes = axis.ticks_of(scored.segment)
         bins = np.empty((2, len(groups), len(codes) // STEPS[0] + 2), dtype=np.float32)
         _best_tick(snr, weight, first, codes, steps, bins)
         return first, first + len(codes), bins
 
     snr, weight = np.full(starts[-1], _EMPTY), np.zeros(starts[-1], dtype=np.float32)
-    for first, stop, bins in mapper(pool_segment, events):
+    for first, stop, bins in mapper(pool_segment, range(len(events))):
         _gather(bins, first, stop, steps, starts, snr, weight)
     pools = []
     for members, step, start, stop in zip(groups, steps, starts[:-1], starts[1:], strict=True):
@@ -91,6 +93,7 @@ def _gaussian_equivalent(correction: Correction) -> np.ndarray:
 def _best_template(
     snr: np.ndarray,
     weight: np.ndarray,
+    dip_xi: np.ndarray,
     gaussian: np.ndarray,
     typical: np.ndarray,
     group_of: np.ndarray,
@@ -101,14 +104,16 @@ def _best_template(
     values = np.empty(n, dtype=np.float32)
     for row in range(N_ROWS):
         template = ROW_TEMPLATE[row]
-        own_snr, own_weight, table = snr[row], weight[row], gaussian[template]
+        row_snr, row_weight, table = snr[row], weight[row], gaussian[template]
         group_weight, scale = best_weight[group_of[template]], np.float32(1) / typical[template]
         for t in range(n):
-            values[t] = own_snr[t] if own_weight[t] > 0 else _EMPTY
-            group_weight[t] = max(group_weight[t], own_weight[t] * scale)
+            values[t] = row_snr[t] if row_weight[t] > 0 else _EMPTY
+            group_weight[t] = max(group_weight[t], row_weight[t] * scale)
         for t in range(n):
             if values[t] > CORRECTED_FROM_SNR:
-                values[t] = look_up(table, compressed(values[t]))
+                values[t] = look_up(table, values[t])
+                if dip_xi[t] < 0:
+                    values[t] = np.sqrt(max(values[t] ** 2 + dip_xi[t], np.float32(0)))
         for shift in range(N_SHIFTS):
             if template >= N_SHORT or shift == ROW_SHIFT[row]:
                 group_best = best[group_of[template], shift]
@@ -121,15 +126,15 @@ def _best_tick(
     snr: np.ndarray, weight: np.ndarray, first: int, codes: np.ndarray, steps: np.ndarray, bins: np.ndarray
 ) -> None:
     for group in range(len(steps)):
-        step, own_snr, own_weight = steps[group], snr[group], weight[group]
+        step, group_snr, group_weight = steps[group], snr[group], weight[group]
         for b in range((first + len(codes) - 1) // step - first // step + 1):
             start = (first // step + b) * step - first
             highest, heaviest = _EMPTY, np.float32(0)
             for tick in range(max(start, 0), min(start + step, len(codes))):
                 code = np.uintp(codes[np.uintp(tick)])
                 cadence = code >> np.uintp(SHIFT_BITS)
-                highest = max(highest, own_snr[code - (cadence << np.uintp(SHIFT_BITS)), cadence])
-                heaviest = max(heaviest, own_weight[cadence])
+                highest = max(highest, group_snr[code - (cadence << np.uintp(SHIFT_BITS)), cadence])
+                heaviest = max(heaviest, group_weight[cadence])
             bins[0, group, b], bins[1, group, b] = highest, heaviest
 
 
@@ -145,11 +150,11 @@ def _gather(
 ) -> None:
     for group in range(len(steps)):
         low, high = first // steps[group], (stop - 1) // steps[group] + 1
-        own_snr, own_weight = snr[starts[group] + low :], weight[starts[group] + low :]
+        group_snr, group_weight = snr[starts[group] + low :], weight[starts[group] + low :]
         for b in range(high - low):
-            own_snr[b], own_weight[b] = (
-                max(own_snr[b], bins[0, group, b]),
-                max(own_weight[b], bins[1, group, b]),
+            group_snr[b], group_weight[b] = (
+                max(group_snr[b], bins[0, group, b]),
+                max(group_weight[b], bins[1, group, b]),
             )
 
 

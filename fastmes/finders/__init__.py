@@ -1,0 +1,1 @@
+"""Each finder proposes ephemerides. None of them decides."""

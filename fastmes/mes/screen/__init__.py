@@ -1,0 +1,1 @@
+"""The fast fold, which chooses where the exact one looks."""

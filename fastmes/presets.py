@@ -1,0 +1,18 @@
+"""The presets, as changes to the defaults of the classes in `config.py`."""
+
+from typing import Any
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "default": {
+        "threshold": 57.0,
+        "selection": {"first_quarter": 0, "last_quarter": 17, "min_unmasked_cadences": 130},
+        "outliers": {"spare_dips": True},
+        "noise": {"slice_cadences": 256},
+        "variance": {"window_durations": 512.0},
+        "vetoes": {"edge_durations": 0.0},
+        "glitches": {"model": True},
+        "peaks": {"min_observed_share": 0.0, "depth_p": 0.0},
+        "signals": {"max_count": 12, "settle": True},
+    },
+    "paper": {"threshold": 55.0},
+}

@@ -1,0 +1,40 @@
+"""All the segments' scores, with what corrects them for non-Gaussian noise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastmes.config import Config
+from fastmes.lazy import lazy
+from fastmes.ses.correction import Correction, correction
+from fastmes.ses.dips import NO_DIP
+from fastmes.ses.glitches import Rates, glitch_rates
+from fastmes.ses.single_events import SingleEvents
+
+
+@dataclass(frozen=True, eq=False)
+class Corrected:
+    """The paper corrects a score by its `tail`, and the model of glitches by the `rates` of its dip."""
+
+    events: Sequence[SingleEvents]
+    tail: Correction
+    rates: Rates
+
+    @lazy
+    def owners(self) -> list[np.ndarray]:
+        """For each segment and cadence, the number of its dip in `rates`, or NO_DIP."""
+        firsts = np.cumsum([0, *(len(scored.dips) for scored in self.events)])
+        return [
+            np.where(scored.owner == NO_DIP, NO_DIP, scored.owner + first).astype(np.int32)
+            for scored, first in zip(self.events, firsts, strict=False)
+        ]
+
+
+def corrected(events: Sequence[SingleEvents], config: Config) -> Corrected:
+    """Fit the correction to all the segments together."""
+    by_rates = config.glitches.model and config.tail.method == "mixture"
+    counts = np.zeros(0) if by_rates else np.sum([scored.counts for scored in events], axis=0)
+    dips, exposure = [scored.dips for scored in events], sum(scored.exposure for scored in events)
+    tail = correction(counts, "none" if by_rates else config.tail.method)
+    return Corrected(events, tail, glitch_rates(dips, exposure, config.glitches, by_rates))

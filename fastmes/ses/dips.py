@@ -1,0 +1,187 @@
+"""Dips: the peaks of the single-event scores, each with what tells a transit from a glitch.
+
+A dip owns the cadences around it. The scores there are tempered: their noise grows with the dip's own SNR,
+because no transit matches a cell of the fold exactly, in time, shape or depth.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from fastmes.bank.templates import HALF_WIDTH, N_SHIFTS, N_SHORT, ROW_TEMPLATE, load_bank
+from fastmes.conditioning.gaps import from_wide_gap
+from fastmes.conditioning.outliers import highest_near
+from fastmes.conditioning.segments import Segment
+from fastmes.config import Config, Glitches
+from fastmes.jit import inlined, kernel
+from fastmes.ses.artefacts import artefact_snr
+from fastmes.ses.correction import CORE_SNR
+from fastmes.ses.layers import Layer
+from fastmes.ses.matched_filter import row_durations
+from fastmes.ses.shape import PaddedFlux, ShapeTests, chi_squares, padded_flux, shape_tests
+from fastmes.simd import LANES
+
+NO_DIP = -1
+# The rate of glitches is measured for each of these durations, in cadences. Most are at the ends of the bank.
+DURATION_CLASSES, CLASS_PRIOR = np.array([2.1, 3.5, 12.0, 40.0, 65.0]), np.array([0.3, 0.12, 0.16, 0.12, 0.3])
+GAP_EDGE_D = 0.1  # the rate of glitches levels off this near to a gap
+ARTEFACT_DURATIONS, ARTEFACT_CADENCES = 0.75, 2  # from a dip's centre, where an artefact could have caused it
+TIME_TEST, FREQUENCY_TEST = 2, 4  # the piecewise tests with the most parts
+# The log odds of a glitch against a transit, for each unit of tempered SNR² or χ²: a logistic fit to the dips of real
+# stars and to injected transits. The offset makes the mean odds of a transit 1.
+ARTEFACT_SLOPE, BRIGHTENING_SLOPE, TIME_SLOPE, FREQUENCY_SLOPE, ODDNESS_OFFSET = 0.05, 0.08, 0.14, 0.2, -1.2
+RIVAL_SLOPE, MOST_ODDNESS = 0.3, 60.0
+DIP = np.dtype(
+    [
+        ("time", "f8"),
+        ("cadence", "i8"),
+        ("row", "i8"),
+        ("snr", "f8"),
+        ("depth", "f8"),
+        ("temper", "f8"),  # what its SNR² is multiplied by
+        ("cells", "f8", len(DURATION_CLASSES)),  # the share of each class's templates, times cadences, that fits it
+        ("rival_snr", "f8"),  # of the artefact or brightening that fits best
+        ("oddness", "f8"),  # the log odds of a glitch against a transit, from the shape alone
+        ("from_gap_d", "f8"),
+        ("blended", "?"),  # whether its centre lies in the mask of a removed signal
+    ],
+    align=True,
+)
+
+
+class Scores(NamedTuple):
+    """Where the layers' dips are gathered."""
+
+    snr: np.ndarray
+    weight: np.ndarray
+    owner: np.ndarray  # for each cadence, the number of its dip, or NO_DIP
+
+
+class _Source(NamedTuple):
+    snr: np.ndarray
+    weight: np.ndarray
+    highest: np.ndarray
+    allowed: np.ndarray  # the cadences that this layer may give
+
+
+class _Levels(NamedTuple):
+    strong_snr: float
+    match_snr: float
+
+
+def take_dips(layer: Layer, allowed: np.ndarray, masked: bool, scores: Scores, config: Config) -> np.ndarray:
+    """The dips in the `allowed` cadences. Their tempered scores replace those in `scores`, and they are numbered on.
+
+    `masked` says that those cadences were masked as events, so that a strong dip owns all of its zone.
+    """
+    settings, whitened, filtered = config.glitches, layer.whitened, layer.filtered
+    over = np.flatnonzero(allowed & (layer.highest > settings.dip_snr))
+    dips = np.zeros(len(over), dtype=DIP)
+    source = _Source(filtered.snr, filtered.weight, layer.highest, allowed)
+    levels = _Levels(settings.crowded_snr if masked else np.inf, settings.match_snr)
+    order = over[np.argsort(-layer.highest[over], kind="stable")]
+    dips = dips[: _claim(source, order, levels, class_shares(), scores, scores.owner.max() + 1, dips)]
+    if len(dips):
+        segment, cadence = whitened.segment, dips["cadence"]
+        dips["time"], dips["blended"] = segment.time[cadence], segment.removed_depth[cadence] > 0
+        dips["from_gap_d"] = from_gap_d(segment, config)[cadence]
+        flux = padded_flux(whitened.white, whitened.good)
+        _judge(
+            dips, row_durations(), artefact_snr(whitened), layer.brightest, layer.scales, shape_tests(filtered), flux
+        )
+    return dips
+
+
+def gap_factor(distance_d: np.ndarray, settings: Glitches) -> np.ndarray:
+    """How much more common glitches are at these times from a gap."""
+    return 1 + settings.gap_d / (distance_d + GAP_EDGE_D)
+
+
+def from_gap_d(segment: Segment, config: Config) -> np.ndarray:
+    return from_wide_gap(segment.recorded, config.noise.narrow_gap_cadences) * segment.cadence_d
+
+
+@cache
+def class_shares() -> np.ndarray:
+    """How each class of duration is spread over the rows, shape (rows, classes). Each column adds up to 1."""
+    log_duration = np.log(load_bank().duration_cadences)
+    member = np.array([np.interp(log_duration, np.log(DURATION_CLASSES), unit) for unit in np.eye(len(CLASS_PRIOR))]).T
+    shares = member[ROW_TEMPLATE] / np.where(ROW_TEMPLATE < N_SHORT, N_SHIFTS, 1)[:, None]
+    return shares / shares.sum(axis=0)
+
+
+@inlined
+def _temper(snr: float, limit: float) -> float:
+    """What an SNR² is multiplied by, so that it levels off at `limit`²."""
+    return (1 + (snr / limit) ** 4) ** -0.5
+
+
+@kernel
+def _claim(
+    source: _Source,
+    order: np.ndarray,
+    levels: _Levels,
+    shares: np.ndarray,
+    scores: Scores,
+    first: int,
+    dips: np.ndarray,
+) -> int:
+    """Give each cadence of `order` that is still free a dip, with its neighbours. Returns the number of dips."""
+    count, n = 0, len(source.highest)
+    for t in order:
+        if scores.owner[t] != NO_DIP:
+            continue
+        dip, peak = dips[count], source.highest[t]
+        whole_zone = peak > levels.strong_snr
+        start, stop = t, t + 1
+        while start > max(t - 2 * HALF_WIDTH, 0) and _is_free(source, scores, start - 1, whole_zone):
+            start -= 1
+        while stop < min(t + 2 * HALF_WIDTH, n) and _is_free(source, scores, stop, whole_zone):
+            stop += 1
+        dip.cadence, dip.snr, dip.temper = t, peak, _temper(peak, levels.match_snr)
+        root = np.float32(np.sqrt(dip.temper))
+        for row in range(len(source.snr)):
+            if source.snr[row, t] == peak:
+                dip.row, dip.depth = row, peak / source.weight[row, t]
+            cells = 0.0
+            for near in range(start, stop):
+                snr, weight = source.snr[row, near], source.weight[row, near]
+                if root * snr > CORE_SNR:
+                    cells += np.exp(dip.temper * (min(snr, peak) ** 2 - peak**2) / 2)
+                scores.snr[row, near], scores.weight[row, near] = root * snr, root * weight
+            for kind in range(shares.shape[1]):
+                dip.cells[kind] += cells * shares[row, kind]
+        for near in range(start, stop):
+            scores.owner[near] = first + count
+        count += 1
+    return count
+
+
+@inlined
+def _is_free(source: _Source, scores: Scores, t: int, whole_zone: bool) -> bool:
+    return source.allowed[t] and scores.owner[t] == NO_DIP and (whole_zone or source.highest[t] > CORE_SNR)
+
+
+@kernel
+def _judge(
+    dips: np.ndarray,
+    durations: np.ndarray,
+    artefacts: np.ndarray,
+    brightest: np.ndarray,
+    scales: np.ndarray,
+    tests: ShapeTests,
+    flux: PaddedFlux,
+) -> None:
+    chi2 = np.empty(LANES, dtype=np.float32)
+    for dip in dips:
+        t, scale = dip.cadence, scales[dip.row, dip.cadence // LANES]
+        reach = int(ARTEFACT_DURATIONS * durations[dip.row]) + ARTEFACT_CADENCES
+        artefact, bright = scale * highest_near(artefacts, t, reach), highest_near(brightest, t, 2 * reach)
+        dip.rival_snr, snr2 = max(artefact, bright), dip.snr**2
+        chi_squares(tests, flux, dip.row, t, chi2)
+        # A whitened transit's own bright wings have about half its SNR². A rival that fits better counts in full.
+        rivals = ARTEFACT_SLOPE * (artefact**2 - snr2) + BRIGHTENING_SLOPE * (bright**2 - snr2 / 2)
+        rivals += max(dip.rival_snr**2 - snr2, 0.0) * RIVAL_SLOPE
+        misfit = scale**2 * (TIME_SLOPE * chi2[TIME_TEST] + FREQUENCY_SLOPE * chi2[FREQUENCY_TEST])
+        dip.oddness = min(dip.temper * (rivals + misfit) + ODDNESS_OFFSET, MOST_ODDNESS)

@@ -1,0 +1,83 @@
+"""How often this star makes glitches, and so the odds that each dip is one.
+
+Glitches come in components, by kind, duration and strength. The rate of each starts from that of a typical
+star, and is updated with the dips that it explains. Every component is commonest at low SNR, so a deeper dip is never
+a likelier glitch.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fastmes.config import Glitches
+from fastmes.jit import kernel
+from fastmes.lightcurve import KEPLER_CADENCE_D
+from fastmes.ses.dips import CLASS_PRIOR, DIP, gap_factor
+
+# A component's density in log SNR falls gently from the lowest SNR, and steeply past its reach.
+REACHES = np.array([3.5, 4.2, 5.0, 6.0, 7.5, 10.0, 14.0, 22.0, 40.0, 80.0, 200.0, 600.0, 2000.0])
+LOWEST_SNR, GENTLE_SLOPE, STEEP_SLOPE = 3.0, 0.5, 12.0
+TYPICAL_SNR, TYPICAL_DAYS = 5.0, 2000.0  # to which the typical numbers refer; four years, with gaps' edges weighted
+SWEEPS = 6
+
+
+class Rates(NamedTuple):
+    """A star's dips against its glitches. The odds of a glitch against Gaussian noise are `likelihood @ counts`."""
+
+    likelihood: np.ndarray  # (dips, components)
+    prior: np.ndarray  # (components,)
+    counts: np.ndarray  # (components,), those of the prior and of all the dips
+    shares: np.ndarray  # (dips, components), what each dip added to the counts
+    temper: np.ndarray  # (dips,)
+    xi: np.ndarray  # (dips,), what each adds to SNR², with the counts of all the others
+
+
+def glitch_rates(dips: Sequence[np.ndarray], exposure: float, settings: Glitches, fitted: bool = True) -> Rates:
+    """From each segment's dips, and their `exposure` in cadences. If not `fitted`, no dip is a glitch."""
+    joined, prior_cadences = np.concatenate(dips, dtype=DIP), settings.prior_days / KEPLER_CADENCE_D
+    tempered = joined["snr"] * np.sqrt(joined["temper"])
+    # The likelihood of the best cell, times the width in log depth over which it stays that high.
+    peak = np.exp(tempered**2 / 2) * np.sqrt(2 * np.pi) / tempered
+    peak *= fitted * gap_factor(joined["from_gap_d"], settings) / (exposure + prior_cadences)
+    kinds = np.column_stack([peak, peak * np.exp(joined["oddness"])])
+    strengths = _shape(joined["snr"][:, None]) / _AREAS
+    likelihood = np.einsum("ek,ed,es->ekds", kinds, joined["cells"], strengths, order="C")
+    likelihood = likelihood.reshape(len(joined), 2 * len(CLASS_PRIOR) * len(REACHES))
+
+    typical = np.array([[settings.typical_dips], [settings.typical_artefacts]]) * np.gradient(np.log(REACHES))
+    typical *= (REACHES / TYPICAL_SNR) ** -np.array([[settings.dip_slope], [settings.artefact_slope]])
+    prior = np.einsum("ks,d->kds", typical, CLASS_PRIOR).flatten() * settings.prior_days / TYPICAL_DAYS
+    counts, shares, xi = prior.copy(), np.zeros_like(likelihood), np.zeros(len(joined))
+    _share_out(likelihood, ~joined["blended"], prior, counts, shares, xi)
+    return Rates(likelihood, prior, counts, shares, joined["temper"].copy(), xi)
+
+
+def _shape(snr: np.ndarray) -> np.ndarray:
+    return snr**-GENTLE_SLOPE / (1 + (snr / REACHES) ** STEEP_SLOPE)
+
+
+_LOG_SNR = np.linspace(np.log(LOWEST_SNR), np.log(4 * REACHES[-1]), 400)
+_AREAS = _shape(np.exp(_LOG_SNR)[:, None]).sum(axis=0) * (_LOG_SNR[1] - _LOG_SNR[0])
+
+
+@kernel
+def _share_out(
+    likelihood: np.ndarray,
+    counted: np.ndarray,
+    prior: np.ndarray,
+    counts: np.ndarray,
+    shares: np.ndarray,
+    xi: np.ndarray,
+) -> None:
+    """Share each counted dip between Gaussian noise and the components, as the other dips have set their counts."""
+    for sweep in range(SWEEPS + 1):
+        for dip in range(len(xi)):
+            odds = 0.0
+            for j in range(len(counts)):
+                odds += max(counts[j] - shares[dip, j], prior[j]) * likelihood[dip, j]
+            xi[dip] = -2 * np.log1p(odds)
+            for j in range(len(counts) if counted[dip] and sweep < SWEEPS else 0):
+                others = max(counts[j] - shares[dip, j], prior[j])
+                shares[dip, j] = others * likelihood[dip, j] / (1 + odds)
+                counts[j] = others + shares[dip, j]

@@ -1,0 +1,82 @@
+"""The one step that turns a proposal into a signal: score it, and fit it if it is at least marginal."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fastmes.conditioning.whitening import Whitened
+from fastmes.context import StarContext
+from fastmes.finders.proposal import Proposal
+from fastmes.mes.peaks import Peak
+from fastmes.population.planet import Planet
+from fastmes.ses.single_events import SingleEvents
+from fastmes.signals.fit import fit_transit
+from fastmes.signals.scoring import Scored, lies_within, scored
+from fastmes.signals.trace import Trace, trace
+from fastmes.signals.transit_times import with_measured_times
+
+MOST_FITS = 3  # while the fit keeps outgrowing the cadences that were shown to it
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """`planet` is fitted if there is a `trace`, and otherwise that of the best template."""
+
+    planet: Planet
+    peak: Peak
+    trace: Trace | None = None
+    source: "Signal | None" = None  # the earlier signal that this one only repeats
+
+    @property
+    def imes(self) -> float:
+        return self.peak.imes
+
+
+def accept(star: StarContext, proposal: Proposal, least_imes: float = -np.inf, aliases: bool = True) -> Signal | None:
+    """The signal near a proposal, if there is one that reaches `least_imes`."""
+    if not star.config.signals.settle:
+        return proposal.trigger and Signal(proposal.trigger.planet, proposal.trigger.peak)
+    best = scored(star, proposal, aliases)
+    if best is None or best.trigger.imes < least_imes:
+        return None
+    if best.trigger.imes < star.config.marginal_imes:
+        return Signal(best.trigger.planet, best.trigger.peak)
+    planet = shown = best.trigger.planet
+    for _ in range(MOST_FITS):
+        planet = _fitted(best, planet)
+        if lies_within(planet, shown, star.axis.span_d):
+            break
+        # The fold saw only part of the transit, and the rest was taken for noise.
+        shown, again = planet, scored(star, Proposal(planet, swamps=True), aliases=False)
+        best = Scored(max(again.trigger, best.trigger, key=lambda one: one.imes), again.star) if again else best
+    with star.clock.stage("fit"):
+        if timed := with_measured_times(planet, _traced(best, planet), star.config.signals):
+            planet = _fitted(best, timed)
+        return Signal(planet, best.trigger.peak, _traced(best, planet))
+
+
+def _fitted(best: Scored, planet: Planet) -> Planet:
+    """Without the strong events that are far deeper than the planet: they are glitches or another's transits."""
+    star, whitened = best.star, []
+    deepest = star.config.finders.alike_ratio * max(best.trigger.peak.depth, planet.depth_ppm * 1e-6)
+    for events in star.events:
+        foreign = np.append(events.dips["depth"] > deepest, False)[events.owner[: len(events.segment.time)]]
+        whitened.append(events.whitened.revealing(_transits(events, planet, star) & ~foreign))
+    with star.clock.stage("fit"):
+        return fit_transit(whitened, planet, star.host)
+
+
+def _traced(best: Scored, planet: Planet) -> Trace:
+    star = best.star
+    whitened: list[Whitened] = [events.whitened.revealing(_transits(events, planet, star)) for events in star.events]
+    return trace(whitened, planet, star.host)
+
+
+def _transits(events: SingleEvents, planet: Planet, star: StarContext) -> np.ndarray:
+    """The masked cadences that may hold the planet's transits: on its ephemeris, or in a dip of about its depth."""
+    segment, ratio = events.segment, events.dips["depth"] / max(planet.depth_ppm * 1e-6, 1e-12)
+    alike = np.maximum(ratio, 1 / ratio) < star.config.finders.alike_ratio
+    in_dip = np.append(alike, False)[events.owner[: len(segment.time)]]
+    on_ephemeris = replace(planet, times=()).mask.covers(segment.time, segment.cadence_d)
+    masked = events.whitened.segment.hidden & segment.observed
+    return (masked & (in_dip | on_ephemeris)) | (in_dip & on_ephemeris & (segment.removed_depth > 0))

@@ -1,0 +1,79 @@
+"""A proposal's score: the model of evidence, at its best period, in noise that it does not distort."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastmes.bank.templates import LONGEST_DUTY_CYCLE
+from fastmes.context import SHORTEST_SIGNAL_D, StarContext
+from fastmes.finders.proposal import Proposal, trigger_near
+from fastmes.masks import MARGIN
+from fastmes.mes.maxima import unclimbed
+from fastmes.mes.peaks import Trigger, best_trigger
+from fastmes.population.planet import Planet
+
+MOST_MEASUREMENTS = 3  # of the noise, as the ephemeris and the duration improve
+
+
+class Scored(NamedTuple):
+    trigger: Trigger
+    star: StarContext  # in whose noise it was scored
+
+
+def scored(star: StarContext, proposal: Proposal, aliases: bool = True) -> Scored | None:
+    """None if there is no valid trigger near the proposal. With `aliases`, the period may become a multiple or fraction."""
+    settings = star.config.signals
+
+    def best_near(context: StarContext, planet: Planet, trigger: Trigger | None = None) -> Trigger | None:
+        with star.clock.stage("peaks"):
+            trigger = trigger or trigger_near(context, planet, context.series, context.whole_grid)
+            worthwhile = aliases and trigger and trigger.imes >= star.config.marginal_imes
+            return _best_alias(context, trigger) if trigger and worthwhile else trigger
+
+    trigger = best_near(star, proposal.planet, proposal.trigger)
+    best = trigger and Scored(trigger, star)
+    hidden = proposal.planet if proposal.swamps else trigger.planet if trigger and swamps(star, trigger) else None
+    for _ in range(MOST_MEASUREMENTS):
+        if hidden is None or not (cleared := star.hiding(hidden)).events:
+            break
+        trigger = best_near(cleared, hidden)
+        # Noise gains too from being hidden, and scrambles cannot be. But noise is never strong.
+        if trigger is None or trigger.peak.umes < settings.strong_snr**2:
+            break
+        best = Scored(trigger, cleared) if best is None or trigger.imes > best.trigger.imes else best
+        hidden = None if lies_within(trigger.planet, hidden, star.axis.span_d) else trigger.planet
+    return best
+
+
+def swamps(star: StarContext, trigger: Trigger) -> bool:
+    """Whether the trigger holds enough of the power on its time scale to have raised the measured noise."""
+    planet, cadence_d = trigger.planet, star.axis.cadence_d
+    power = trigger.peak.umes * planet.duration_h / 24 / cadence_d
+    least = star.config.signals.swamping_share * sum(whitened.good.sum() for whitened in star.whitened)
+    if power <= least:
+        return False
+    # Transits that were masked as strong events had no part in it.
+    inside = [np.abs(planet.mask.offsets_d(each.segment.time)) < planet.duration_h / 48 for each in star.events]
+    measured = sum(each.whitened.good[near].sum() for each, near in zip(star.events, inside, strict=True))
+    observed = sum(each.segment.observed[near].sum() for each, near in zip(star.events, inside, strict=True))
+    return bool(power * measured > least * observed)
+
+
+def lies_within(planet: Planet, other: Planet, span_d: float) -> bool:
+    """Whether the mask of `other` covers the planet's transits, across the data."""
+    drift_d = abs(planet.period_d / other.period_d - 1) * span_d / 2
+    reach_d = abs(other.offset_d(planet.epoch)) + drift_d + planet.duration_h / 48
+    return bool(reach_d < (0.5 + MARGIN) * other.duration_h / 24)
+
+
+def _best_alias(star: StarContext, trigger: Trigger) -> Trigger:
+    """The best of the trigger, the fractions of its period, and each phase of its multiples."""
+    settings, planet, grid = star.config.signals, trigger.planet, star.whole_grid
+    shortest_d = max(SHORTEST_SIGNAL_D, planet.duration_h / 24 / LONGEST_DUTY_CYCLE)
+    aliases = [(1 / n, 0) for n in range(2, settings.most_fraction + 1)]
+    aliases += [(n, first) for n in range(2, settings.most_multiple + 1) for first in range(n)]
+    period_d, epoch = (planet.period_d * np.reshape(aliases, (-1, 2)) + [0, planet.epoch]).T
+    possible = (period_d >= shortest_d) & (period_d < star.axis.span_d / 2)
+    cells = unclimbed(*grid.cells(period_d[possible], epoch[possible]), on_peak=True)
+    alias = best_trigger(star.series, grid, cells, star.config)
+    return alias if alias and alias.imes > trigger.imes else trigger

@@ -1,0 +1,1 @@
+"""Tests of whether a signal is a planet."""
