@@ -105,6 +105,7 @@ class Glitches(Group):
     blend_share: float = within(0.05, 0, 1e6)  # of a removed signal's depth; a shallower dip in it is its residual
     match_snr: float = within(7.0, 4, 100)  # no transit matches the fold's time, shape and depth better than 1 / this
     spoilt_snr2: float = within(11.0, 0, 1e6)  # the most that a transit costs for being too shallow
+    alike_share: float = within(0.25, 0, 10)  # how far a planet's dips differ in depth and duration, beyond their errors
     typical_dips: float = within(8.0, 1e-3, 1e4)  # transit-shaped glitches in four years, per e-fold of SNR at 5σ
     typical_artefacts: float = within(8.0, 1e-3, 1e4)  # the same for misshapen ones
     dip_slope: float = within(4.0, 0.5, 10)  # those numbers fall as these powers of the SNR
@@ -144,6 +145,7 @@ class Finders(Group):
     harmonic_longest_d: float = within(40.0, 0.5, 1000)
     harmonic_sigma: float = within(13.0, 5, 1e6)  # of a sum of harmonics; in noise the highest is about 10
     harmonic_snr: float = within(13.0, 5, 1e6)  # of its fold
+    harmonic_cadences: int = within(10_000, 1, 10**7)  # in fewer, those two limits fall, to half at most
     dip_over_brightening: float = within(1.35, 0, 10)  # a whitened transit has bright wings, but a wave's are as high
     anchor_snr: float = within(4.5, 3, 1e6)  # dips from here are linked into trains
     anchors: int = within(40, 2, 1000)  # the strongest so many

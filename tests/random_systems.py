@@ -23,6 +23,7 @@ DURATION_RANGE_H, DEEPEST_PPM = (1.2, 33.0), 2e5
 QUIET_RED_POWER = 4.0  # a quiet star's PSD at 2 per day is under this many times its photon noise
 WHOLE_SHARE = 0.9  # of a transit's cadences; Kepler loses a few per cent of them singly
 LEAST_PERIOD_RATIO = 1.15
+LONGEST_DUTY_CYCLE = 0.1  # in a system; on a giant star a longer transit means an orbit that grazes the star
 STRONG_SNR = (20.0, 500.0)
 
 
@@ -130,6 +131,7 @@ def strong_system(host, rng, count, spoil_chance=0.3):
         if any(abs(np.log(period / other.period_d)) < np.log(LEAST_PERIOD_RATIO) for other in system.planets):
             continue
         planet, _ = host.planet(period, snr, rng)
+        planet = replace(planet, duration_h=min(planet.duration_h, 24 * LONGEST_DUTY_CYCLE * period))
         whole = host.whole_transits(planet)
         if len(whole) < 3:
             continue

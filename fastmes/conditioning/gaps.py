@@ -1,5 +1,7 @@
 """Fills gaps: by interpolation, and by inpainting (Zackay et al. 2021)."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fastmes.conditioning.outliers import distance_to
@@ -34,22 +36,28 @@ def interpolate(values: np.ndarray, good: np.ndarray) -> np.ndarray:
     return filled
 
 
-@kernel
-def inpaint(values: np.ndarray, good: np.ndarray, inverse: np.ndarray) -> np.ndarray:
-    """`values` with gaps filled so that the inverse covariance times them is zero in the gaps.
+class Inpainter(NamedTuple):
+    """The equations that fill one set of gaps, factored.
 
-    `inverse` holds the inverse covariance at lags 0, 1, ... It is short, so a gap's equation involves
-    only nearby gaps, and the Cholesky factor is stored by rows from each row's first neighbour on.
+    The inverse covariance is short, so a hole's equation involves only nearby holes, and the Cholesky factor is
+    stored by rows from each row's first neighbour on.
     """
-    n, band = len(values), len(inverse) - 1
-    distance = distance_to(good)
-    padded = np.zeros(n + 2 * band)
-    holes = np.empty(n, dtype=np.int64)
+
+    good: np.ndarray
+    two_sided: np.ndarray  # the inverse covariance at lags -band to band
+    holes: np.ndarray
+    first: np.ndarray  # each hole's first neighbour
+    row: np.ndarray  # element (i, j) is `factor[row[i] + j]`
+    factor: np.ndarray  # its diagonal is kept inverted
+
+
+@kernel
+def inpainter(good: np.ndarray, inverse: np.ndarray) -> Inpainter:
+    """`inverse` holds the inverse covariance at lags 0, 1, ..."""
+    band, distance, holes = len(inverse) - 1, distance_to(good), np.empty(len(good), dtype=np.int64)
     count = 0
-    for i in range(n):
-        if good[i]:
-            padded[band + i] = values[i]
-        elif distance[i] <= REACH:
+    for i in range(len(good)):
+        if not good[i] and distance[i] <= REACH:
             holes[count] = i
             count += 1
     two_sided = np.empty(2 * band + 1)
@@ -64,21 +72,34 @@ def inpaint(values: np.ndarray, good: np.ndarray, inverse: np.ndarray) -> np.nda
         first[i], row[i] = neighbour, stored - neighbour
         stored += i - neighbour + 1
 
-    factor, solution = np.empty(stored), np.empty(count)
+    factor = np.empty(stored)
     for i in range(count):
         row_start = row[i] + first[i]
         for j in range(first[i], i):
             overlap = _dot(factor, row_start, factor, row[j] + first[i], j - first[i])
             factor[row[i] + j] = (inverse[holes[i] - holes[j]] - overlap) * factor[row[j] + j]
         pivot = inverse[0] * (1 + RIDGE) - _dot(factor, row_start, factor, row_start, i - first[i])
-        factor[row[i] + i] = 1 / np.sqrt(max(pivot, RIDGE * inverse[0]))  # the diagonal is kept inverted
-        pull = -_dot(two_sided, 0, padded, holes[i], 2 * band + 1)
-        solution[i] = (pull - _dot(factor, row_start, solution, first[i], i - first[i])) * factor[row[i] + i]
-    for i in range(count - 1, -1, -1):
+        factor[row[i] + i] = 1 / np.sqrt(max(pivot, RIDGE * inverse[0]))
+    return Inpainter(good, two_sided, holes[:count], first, row, factor)
+
+
+@kernel
+def inpaint(values: np.ndarray, gaps: Inpainter) -> np.ndarray:
+    """`values` with gaps filled so that the inverse covariance times them is zero in the gaps."""
+    holes, first, row, factor = gaps.holes, gaps.first, gaps.row, gaps.factor
+    n, band = len(values), len(gaps.two_sided) // 2
+    padded, solution = np.zeros(n + 2 * band), np.empty(len(holes))
+    for i in range(n):
+        padded[band + i] = values[i] if gaps.good[i] else 0.0
+    for i in range(len(holes)):
+        pull = -_dot(gaps.two_sided, 0, padded, holes[i], 2 * band + 1)
+        solution[i] = (pull - _dot(factor, row[i] + first[i], solution, first[i], i - first[i])) * factor[row[i] + i]
+    for i in range(len(holes) - 1, -1, -1):
         solution[i] *= factor[row[i] + i]
-        for j in range(first[i], i):
-            solution[j] -= factor[row[i] + j] * solution[i]
-        padded[band + holes[i]] = solution[i]
+        value, row_start, start = solution[i], row[i] + first[i], first[i]
+        for j in range(i - start):
+            solution[np.uintp(start + j)] -= factor[np.uintp(row_start + j)] * value
+        padded[band + holes[i]] = value
     return padded[band : band + n]
 
 

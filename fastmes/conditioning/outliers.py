@@ -43,11 +43,11 @@ def robust_scatter(values: np.ndarray, use: np.ndarray) -> float:
                 sizes[count] = abs(values[i])
                 count += 1
             seen += 1
-    return MAD_TO_SIGMA * _middle(sizes, count) if count else 0.0
+    return MAD_TO_SIGMA * median_of(sizes, count) if count else 0.0
 
 
 @inlined
-def _middle(values: np.ndarray, count: int) -> float:
+def median_of(values: np.ndarray, count: int) -> float:
     """The median of the first `count` values, by selection in place. Numba's own takes seconds to compile."""
     low, high, middle = 0, count - 1, count // 2
     while low < high:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fastmes.conditioning.detrend import high_pass, trend
-from fastmes.conditioning.gaps import REACH, inpaint, interpolate
+from fastmes.conditioning.gaps import REACH, Inpainter, inpaint, inpainter, interpolate
 from fastmes.conditioning.notches import notch_filter
 from fastmes.conditioning.outliers import flux_outliers, spikes
 from fastmes.conditioning.psd import measure_psd
@@ -79,8 +79,12 @@ class Whitened:
     def _spectrum(self) -> np.ndarray:
         return self._inpainted_spectrum(self.detrended) * self.plain_response
 
+    @lazy
+    def _inpainter(self) -> Inpainter:
+        return inpainter(self._padded(self.good), self.inverse)
+
     def _inpainted_spectrum(self, series: np.ndarray) -> np.ndarray:
-        return spectrum_of(inpaint(self._padded(series), self._padded(self.good), self.inverse))
+        return spectrum_of(inpaint(self._padded(series), self._inpainter))
 
     def _padded(self, series: np.ndarray) -> np.ndarray:
         padded = np.zeros(self.size, dtype=series.dtype)
@@ -106,7 +110,7 @@ def whiten(segment: Segment, config: Config) -> Whitened:
     # Straight lines across gaps are crude, so the first PSD serves only to inpaint for the second.
     taps = whitening_taps(measure_psd(interpolate(flux[inside], quiet[inside]), quiet[inside], noise))
     inverse = inverse_covariance(taps)
-    filled = inpaint(flux, quiet, inverse)
+    filled = inpaint(flux, inpainter(quiet, inverse))
     blued = filtered(filled, zero_phase_response(taps, size) ** 2)
     filled -= spikes(blued, quiet, inverse, outliers.psd_sigma, False) * blued / inverse[0]
     psd = measure_psd(filled[inside], quiet[inside], noise)

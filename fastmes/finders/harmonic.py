@@ -27,18 +27,19 @@ HARMONICS = (4, 8, 16, 32)
 MOST_POWER = 40.0  # counted from one harmonic, so that a comb outranks one loud line
 DURATIONS_CADENCES = (2.5, 5.0, 10.0, 20.0)
 TRIAL_PERIODS = 25
+FAMILIES, LINE_BINS, LINE_SHARE = 3, 3.0, 0.002  # a line's half width is the sum of so many bins and of this share
+LEAST_REACH = 0.5
 
 
 def harmonic(star: StarContext) -> Iterator[Proposal]:
-    """The strongest comb of harmonics, at any period, whatever range was asked for."""
+    """The strongest combs of harmonics whose folds are dips, at any period, whatever range was asked for."""
     with star.clock.stage("scout"):
-        planet = _strongest_comb(star.whitened, star.axis, star.config.finders)
-    if planet:
-        yield Proposal(planet, swamps=True)
+        planets = _folded_combs(star.whitened, star.axis, star.config.finders)
+    yield from (Proposal(planet, swamps=True) for planet in planets)
 
 
-def _strongest_comb(whitened: Sequence[Whitened], axis: Axis, settings: Finders) -> Planet | None:
-    """A rough ephemeris, if its fold is a dip. The depth is not measured."""
+def _folded_combs(whitened: Sequence[Whitened], axis: Axis, settings: Finders) -> list[Planet]:
+    """Rough ephemerides, strongest first. The depth is not measured."""
     n = axis.n_cadences
     size = fast_size(OVERSAMPLING * n)
     white, seen = np.zeros(size, dtype=np.float32), np.zeros(n, dtype=np.float32)
@@ -49,29 +50,49 @@ def _strongest_comb(whitened: Sequence[Whitened], axis: Axis, settings: Finders)
     power = np.minimum((spectrum.real**2 + spectrum.imag**2) / np.sum(white**2), np.float32(MOST_POWER))
     longest = min(settings.harmonic_longest_d, axis.span_d / LEAST_TRANSITS) / axis.cadence_d
     shortest = SHORTEST_SIGNAL_D / axis.cadence_d
-    combs = [(*_best_comb(power, count, size / longest, size / shortest), count) for count in HARMONICS]
-    combs = [comb for comb in combs if comb[0] >= settings.harmonic_sigma]
+    # A signal that swamps the PSD reaches only an SNR that grows as the root of the data's length.
+    reach = min(np.sqrt(seen.sum() / settings.harmonic_cadences), 1.0)
+    least_sigma, least_snr = (max(reach, LEAST_REACH) * limit for limit in (settings.harmonic_sigma, settings.harmonic_snr))
+    combs = _combs(power, size / longest, size / shortest, least_sigma)
     if not combs:
-        return None
+        return []
 
     psd = max(whitened, key=lambda part: part.good.sum()).psd
     gain = np.interp(
         np.fft.rfftfreq(SHAPE_SIZE), np.linspace(0, 0.5, len(psd)), np.append(0, (psd[-1] / psd[1:]) ** 0.5)
     )
-    bank, best, planet = load_bank(), settings.harmonic_snr, None
+    bank, best = load_bank(), dict[int, tuple[float, Planet]]()
     for template in np.searchsorted(bank.duration_cadences, DURATIONS_CADENCES):
         taps = np.fft.fftshift(np.fft.irfft(template_spectra(SHAPE_SIZE)[CENTRED_ROWS[template]] * gain))[1:]
         ses = -series_of(spectrum * zero_phase_response(taps.astype(np.float32), size))[:n] * seen
         # The signal itself must not count as noise.
         ses /= np.float32(robust_scatter(ses.astype(float), seen > 0))
-        for _, frequency, count in combs:
-            duration = bank.duration_cadences[template]
-            periods = size / (frequency + np.linspace(-2, 2, TRIAL_PERIODS) / count)
-            snr, brightening, period, phase = _best_fold(ses, seen, periods)
-            if snr > max(best, settings.dip_over_brightening * brightening) and duration < LONGEST_DUTY_CYCLE * period:
-                day = axis.cadence_d
-                best, planet = snr, Planet(period * day, axis.start + phase * day, float(24 * duration * day), 0.0)
-    return planet
+        for family, frequency, count in combs:
+            duration, day = bank.duration_cadences[template], axis.cadence_d
+            if duration < LONGEST_DUTY_CYCLE * size / frequency:
+                periods = size / (frequency + np.linspace(-2, 2, TRIAL_PERIODS) / count)
+                snr, brightening, period, phase = _best_fold(ses, seen, periods)
+                if snr > max(best.get(family, (least_snr,))[0], settings.dip_over_brightening * brightening):
+                    best[family] = snr, Planet(period * day, axis.start + phase * day, float(24 * duration * day), 0.0)
+    return [planet for _, planet in sorted(best.values(), key=lambda found: -found[0])]
+
+
+def _combs(power: np.ndarray, lowest: float, highest: float, least_sigma: float) -> list[tuple[int, float, int]]:
+    """The family, fundamental and number of harmonics of each comb. A family's lines are erased for the next.
+
+    So a star's rotation does not hide a planet.
+    """
+    combs = []
+    for family in range(FAMILIES):
+        found = [(*_best_comb(power, count, lowest, highest), count) for count in HARMONICS]
+        combs += [(family, frequency, count) for sigma, frequency, count in found if sigma >= least_sigma]
+        sigma, frequency, _ = max(found)
+        if sigma < least_sigma:
+            break
+        harmonic_number = np.arange(len(power)) / frequency
+        on_line = np.abs(harmonic_number - np.rint(harmonic_number)) < np.minimum(LINE_BINS / frequency + LINE_SHARE * harmonic_number, 0.2)
+        power = np.where(on_line, np.minimum(power, np.float32(1)), power)
+    return combs
 
 
 @kernel

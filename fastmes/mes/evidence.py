@@ -6,7 +6,7 @@ where m is expected, that is 2·m·s − m² + ξ, and ξ is set by the odds of 
 - A transit that is too shallow is spoilt. It costs at most `spoilt_snr2`, against what it would add at its own depth.
 - A dip that is too deep is a glitch on top of a transit, and costs nothing.
 
-The glitch rates leave out the dips on the cell's own ephemeris, since the planet would explain those.
+The glitch rates leave out the like dips on the cell's own ephemeris, since the planet would explain those.
 """
 
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastmes.bank.templates import N_TEMPLATES
+from fastmes.conditioning.outliers import median_of
 from fastmes.jit import inlined, kernel
 from fastmes.mes.cells import Fold, lane_of, transits
 from fastmes.mes.series import SCORE, SHIFT_BITS, VARIANCE
@@ -88,10 +89,7 @@ def _gathered(fold: Fold, period: float, phase: int, lanes: Lanes) -> _Transits:
     start, count = transits(len(codes), period, phase)
     values, plain = np.zeros((4, count, N_TEMPLATES), dtype=np.float32), np.zeros((3, N_TEMPLATES))
     seen, counts = _Transits(values[0], values[1], values[2], values[3]), rates.counts.copy()
-    for i in range(count):
-        dip = fold.owners[codes[int(start + i * period)] >> SHIFT_BITS]
-        for j in range(len(counts) if dip != NO_DIP else 0):
-            counts[j] -= rates.shares[dip, j]
+    _leave_out(fold, start, period, count, counts)
     for i in range(count):
         code = codes[int(start + i * period)]
         row = code >> SHIFT_BITS
@@ -116,6 +114,24 @@ def _gathered(fold: Fold, period: float, phase: int, lanes: Lanes) -> _Transits:
     for k in range(N_TEMPLATES):
         lanes.umes[k], lanes.observed[k] = max(plain[0, k], 0.0) ** 2 / max(plain[1, k], 1e-30), plain[2, k]
     return seen
+
+
+@inlined
+def _leave_out(fold: Fold, start: float, period: float, count: int, counts: np.ndarray) -> None:
+    """Take from `counts` the dips on an ephemeris that resemble its median dip. A planet would not explain others."""
+    rates, dips, sizes = fold.rates, np.empty(count, dtype=np.int64), np.empty((2, count))
+    found = 0
+    for i in range(count):
+        dips[found] = fold.owners[fold.codes[int(start + i * period)] >> SHIFT_BITS]
+        if dips[found] != NO_DIP:
+            sizes[0, found], sizes[1, found] = rates.log_duration[dips[found]], rates.log_depth[dips[found]]
+            found += 1
+    if found:
+        log_duration, log_depth = median_of(sizes[0], found), median_of(sizes[1], found)
+        for dip in dips[:found]:
+            unlike = max(abs(rates.log_duration[dip] - log_duration), abs(rates.log_depth[dip] - log_depth))
+            for j in range(len(counts) if unlike < rates.log_error[dip] else 0):
+                counts[j] -= rates.shares[dip, j]
 
 
 @kernel

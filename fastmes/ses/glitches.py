@@ -14,12 +14,14 @@ from fastmes.config import Glitches
 from fastmes.jit import kernel
 from fastmes.lightcurve import KEPLER_CADENCE_D
 from fastmes.ses.dips import CLASS_PRIOR, DIP, gap_factor
+from fastmes.ses.matched_filter import row_durations
 
 # A component's density in log SNR falls gently from the lowest SNR, and steeply past its reach.
 REACHES = np.array([3.5, 4.2, 5.0, 6.0, 7.5, 10.0, 14.0, 22.0, 40.0, 80.0, 200.0, 600.0, 2000.0])
 LOWEST_SNR, GENTLE_SLOPE, STEEP_SLOPE = 3.0, 0.5, 12.0
 TYPICAL_SNR, TYPICAL_DAYS = 5.0, 2000.0  # to which the typical numbers refer; four years, with gaps' edges weighted
 SWEEPS = 6
+ERROR_CADENCES, ERROR_SNR = 0.6, 5.0  # at which the sampling, and the noise, leave a dip's size unknown by a factor e
 
 
 class Rates(NamedTuple):
@@ -30,6 +32,9 @@ class Rates(NamedTuple):
     counts: np.ndarray  # (components,), those of the prior and of all the dips
     shares: np.ndarray  # (dips, components), what each dip added to the counts
     temper: np.ndarray  # (dips,)
+    log_duration: np.ndarray  # (dips,)
+    log_depth: np.ndarray
+    log_error: np.ndarray  # how far those two may lie from another transit's of the same planet
     xi: np.ndarray  # (dips,), what each adds to SNR², with the counts of all the others
 
 
@@ -50,7 +55,10 @@ def glitch_rates(dips: Sequence[np.ndarray], exposure: float, settings: Glitches
     prior = np.einsum("ks,d->kds", typical, CLASS_PRIOR).flatten() * settings.prior_days / TYPICAL_DAYS
     counts, shares, xi = prior.copy(), np.zeros_like(likelihood), np.zeros(len(joined))
     _share_out(likelihood, ~joined["blended"], prior, counts, shares, xi)
-    return Rates(likelihood, prior, counts, shares, joined["temper"].copy(), xi)
+    duration = row_durations()[joined["row"]]
+    error = settings.alike_share + ERROR_CADENCES / duration + (ERROR_SNR / joined["snr"]) ** 2
+    sizes = (np.log(duration), np.log(joined["depth"]), error)
+    return Rates(likelihood, prior, counts, shares, joined["temper"].copy(), *sizes, xi)
 
 
 def _shape(snr: np.ndarray) -> np.ndarray:

@@ -21,6 +21,7 @@ from fastmes.ses.variance import renormalise, rescale
 MOST_ROUNDS = 8
 HIDDEN = MOST_ROUNDS + 1  # the round of the cadences that the segment itself hides
 WING_CADENCES = 128  # how far the whitening filter reaches
+BRIGHTENING_SHARE = 0.7
 CROWDED_CADENCES = 12  # in red noise a longer dip's power is in its edges
 LOBE_DURATIONS, LOBE_CADENCES = 1.5, 6  # on each side of an event, where its side lobes may be nearly as loud
 
@@ -127,7 +128,7 @@ def _peaks(layer: Layer, height: np.ndarray, least: float, wing_share: float) ->
     for t in over[np.argsort(-height[over], kind="stable")].tolist():
         if not free[t] or height[t] < wing_share * height[max(t - WING_CADENCES, 0) : t + WING_CADENCES].max():
             continue
-        duration = float(row_durations()[np.abs(layer.filtered.snr[:, t]).argmax()])
+        duration = _duration(layer.filtered.snr[:, t])
         reach = int(LOBE_DURATIONS * duration + LOBE_CADENCES)
         if from_peak[t] > reach:
             free[max(t - reach, 0) : t + reach + 1] = False
@@ -135,6 +136,13 @@ def _peaks(layer: Layer, height: np.ndarray, least: float, wing_share: float) ->
             from_peak[near] = np.minimum(from_peak[near], np.abs(near - t))
             peaks.append((t, duration))
     return peaks
+
+
+def _duration(snr: np.ndarray) -> float:
+    """Of the best row. A brightening is never scored, so it gets the least mask that takes most of it."""
+    if snr.max() >= -snr.min():
+        return float(row_durations()[snr.argmax()])
+    return float(row_durations()[snr < BRIGHTENING_SHARE * snr.min()].min())
 
 
 def _zone(t: int, duration: float) -> slice:

@@ -25,6 +25,7 @@ class Signal:
     planet: Planet
     peak: Peak
     trace: Trace | None = None
+    swamps: bool = False  # whether it was scored in noise measured without it
     source: "Signal | None" = None  # the earlier signal that this one only repeats
 
     @property
@@ -52,7 +53,7 @@ def accept(star: StarContext, proposal: Proposal, least_imes: float = -np.inf, a
     with star.clock.stage("fit"):
         if timed := with_measured_times(planet, _traced(best, planet), star.config.signals):
             planet = _fitted(best, timed)
-        return Signal(planet, best.trigger.peak, _traced(best, planet))
+        return Signal(planet, best.trigger.peak, _traced(best, planet), best.star is not star)
 
 
 def _fitted(best: Scored, planet: Planet) -> Planet:

@@ -101,6 +101,6 @@ class Loop:
         if signal.trace is None:
             return signal
         star = self.without([one for one in signals if one is not signal and one.source is not signal])
-        again = accept(star, Proposal(replace(signal.planet, times=())), aliases=False) if star.events else None
+        again = accept(star, Proposal(replace(signal.planet, times=()), swamps=signal.swamps), aliases=False)
         least = star.config.signals.kept_share * signal.peak.n_transits
         return again if again and again.peak.n_transits >= least and self.in_range(again.planet) else signal

@@ -30,19 +30,25 @@ def scored(star: StarContext, proposal: Proposal, aliases: bool = True) -> Score
             worthwhile = aliases and trigger and trigger.imes >= star.config.marginal_imes
             return _best_alias(context, trigger) if trigger and worthwhile else trigger
 
-    trigger = best_near(star, proposal.planet, proposal.trigger)
-    best = trigger and Scored(trigger, star)
-    hidden = proposal.planet if proposal.swamps else trigger.planet if trigger and swamps(star, trigger) else None
-    for _ in range(MOST_MEASUREMENTS):
-        if hidden is None or not (cleared := star.hiding(hidden)).events:
-            break
-        trigger = best_near(cleared, hidden)
-        # Noise gains too from being hidden, and scrambles cannot be. But noise is never strong.
-        if trigger is None or trigger.peak.umes < settings.strong_snr**2:
-            break
-        best = Scored(trigger, cleared) if best is None or trigger.imes > best.trigger.imes else best
-        hidden = None if lies_within(trigger.planet, hidden, star.axis.span_d) else trigger.planet
-    return best
+    def without_itself(hidden: Planet, best: Scored | None) -> Scored | None:
+        for _ in range(MOST_MEASUREMENTS):
+            cleared = star.hiding(hidden)
+            trigger = best_near(cleared, hidden) if cleared.events else None
+            # Noise gains too from being hidden, and scrambles cannot be. But noise is never strong.
+            if trigger is None or trigger.peak.umes < settings.strong_snr**2:
+                break
+            best = Scored(trigger, cleared) if best is None or trigger.imes > best.trigger.imes else best
+            if lies_within(trigger.planet, hidden, star.axis.span_d):
+                break
+            hidden = trigger.planet
+        return best
+
+    if proposal.swamps and (best := without_itself(proposal.planet, None)):
+        return best
+    trigger = best_near(star, proposal.planet, proposal.trigger) if star.events else None
+    if trigger and not proposal.swamps and swamps(star, trigger):
+        return without_itself(trigger.planet, Scored(trigger, star))
+    return trigger and Scored(trigger, star)
 
 
 def swamps(star: StarContext, trigger: Trigger) -> bool:
