@@ -87,14 +87,14 @@ def on_real_stars(measure: Callable[..., Figures]) -> click.Command:
     @click.option("--period", type=float, nargs=2, default=(30, 500), show_default=True)
     @click.option("--preset", default="default", show_default=True)
     @click.option("--seed", default=0, show_default=True)
-    def command(stars: int, period: tuple[float, float], preset: str, seed: int, **own: Any) -> None:
+    def command(stars: int, period: tuple[float, float], preset: str, seed: int, **options: Any) -> None:
         folders = sorted(DATA.glob("kepler/*/"))[:stars]
         with tempfile.TemporaryDirectory() as scratch:
             sample = Sample(Path(scratch), folders, period, preset, seed)
             (sample.scratch / "stars.txt").write_text("\n".join(map(str, folders)))
             completed(*sample.command("warm", source=folders[0]))
-            about = {"stars": len(folders), "period_d": period, "preset": preset, "seed": seed, **own}
-            publish(measure.__name__, about | measure(sample, **own))
+            about = {"stars": len(folders), "period_d": period, "preset": preset, "seed": seed, **options}
+            publish(measure.__name__, about | measure(sample, **options))
 
     return main.command(measure.__name__, help=measure.__doc__)(command)
 

@@ -11,7 +11,7 @@ from fastmes.presets import PRESETS
 from fastmes.settings import Group, changed, checked, marked, retired, say_once, within
 
 # A preset's method rises whenever its scores change.
-PAPER_METHOD, GLITCH_MODEL_METHOD = 1, 2
+PAPER_METHOD, DEFAULT_METHOD = 1, 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -271,7 +271,7 @@ class Config:
 
     @property
     def method(self) -> int:
-        return GLITCH_MODEL_METHOD if self.glitches.model else PAPER_METHOD
+        return DEFAULT_METHOD if self.glitches.model or self.signals.settle else PAPER_METHOD
 
     @property
     def marginal_imes(self) -> float:

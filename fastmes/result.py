@@ -140,18 +140,17 @@ class Result:
     config: Config = field(repr=False)
     periodogram: Periodogram = field(repr=False)
     events: list[Event] = field(default_factory=list)
+    method: int = 0  # it rises whenever a preset's scores change; if not given, that of `config`
     version: str = VERSION
     # Pictures and significance need the data. A result read from a campaign's store has none.
     curve: LightCurve | None = field(default=None, repr=False)
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "method", self.method or self.config.method)
+
     @property
     def preset(self) -> str:
         return self.config.preset
-
-    @property
-    def method(self) -> int:
-        """It rises whenever a preset's scores change."""
-        return self.config.method
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""

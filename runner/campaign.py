@@ -15,6 +15,7 @@ from queue import Empty, SimpleQueue
 from .atomic import WriteError
 from .discovery import Discovery
 from .executors import Cluster, Executor, Local
+from .migration import is_of_first_release
 from .progress import Meter
 from .record import record_of
 from .resources import usable_cores
@@ -58,6 +59,7 @@ class Plan:
     retry_failed: bool
     time_limit_s: float
     checkpoint_interval_s: float
+    redo_old: bool = False
 
     def takes(self, target: Target) -> bool:
         """Shard N is shard 0, so that job arrays may count from either 0 or 1."""
@@ -85,6 +87,7 @@ def run_campaign(source: Path, folder: Path, settings: Settings, plan: Plan) -> 
         record=record,
         catalogues=settings.catalogues(),
         checkpoint_interval_s=plan.checkpoint_interval_s,
+        redo_old=plan.redo_old,
     )
     discovery = Discovery(source, store.folder, settings.read)
     try:
@@ -149,6 +152,7 @@ class _Run:
         found = self.discovery.found.result()
         self.store.join(self.job.record)
         self.store.set_names(target.name for target in found)
+        self._mention_old_method()
         targets = list(filter(self.plan.takes, found))
         for target in targets:
             early = self.early.get(target.name)
@@ -181,12 +185,24 @@ class _Run:
                 self.early[target.name] = (stamp := target.stamp()), PENDING
                 yield target, stamp
 
+    def _mention_old_method(self) -> None:
+        config, begun_with = self.job.settings.config, self.store.first_settings()["config"]
+        if self.plan.redo_old or config.method == 1 or not is_of_first_release(begun_with):
+            return
+        results = filter(None, (self.store.read_result(key, stages) for key, stages in self.listing.items()))
+        if old := next(filter(self.job.is_old, results), None):
+            log.warning(
+                "The method of the preset %s has changed, from %d to %d. Finished targets keep their results, and the"
+                " catalogue gives each row's method. To search the old targets again, add --redo-old",
+                *(config.preset, old.method, config.method),
+            )
+
     def _listed_state(self, target: Target) -> str:
         state = state_of(self.listing.get(key_of(target.name), ()), self.job.settings.significance)
         return PENDING if state == FAILED and self.plan.retry_failed else state
 
     def _is_current(self, target: Target, stamp: str) -> bool:
-        """Whether a target's checkpoints are sound, and of its present files."""
+        """Whether a target's checkpoints are sound, of its present files, and not to be redone."""
         if target.name in self.early:
             return self.early[target.name][0] == stamp
         key = key_of(target.name)
@@ -194,6 +210,8 @@ class _Run:
             self.store.remove(key, PROGRESS)
             self.listing[key].remove(PROGRESS)
         checkpoints = [self.store.read(key, stage, set_aside=True) for stage in self.listing[key]]
+        if self.plan.redo_old and any(map(self.job.is_old, filter(None, checkpoints))):
+            return False
         return all(checkpoint and checkpoint.stamp == stamp for checkpoint in checkpoints)
 
     def _set_state(self, target: Target, state: str) -> None:

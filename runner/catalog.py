@@ -19,7 +19,7 @@ from fastmes.version import VERSION
 
 from .atomic import write_atomically
 from .checkpoint import FORMAT_VERSION
-from .encoding import dumps, read_rows
+from .encoding import dumps, method_of, read_rows
 from .progress import Meter
 from .status import counts_of, target_states
 from .store import FAILED, PENDING, Store
@@ -31,7 +31,7 @@ SUFFIXES = (".csv", ".ecsv", ".fits")
 BATCH_ROWS = 10_000
 # A spreadsheet runs a cell that starts with one of these as a formula.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", " ", "#")
-PROVENANCE_COLUMNS = ("time_system", "preset", "version")
+PROVENANCE_COLUMNS = {"time_system": str, "preset": str, "version": str, "method": int}
 
 
 def campaign_table(store: Store) -> Table:
@@ -63,15 +63,15 @@ def _rows(store: Store, listing: Mapping[str, list[str]], preset: str) -> Iterat
                 with checkpoint.open() as file:
                     attrs = file.attrs
                     about = {"target": attrs["target"], "time_system": attrs["time_system"], "preset": preset}
-                    about["version"] = attrs["package_version"]
+                    about |= {"version": attrs["package_version"], "method": method_of(file)}
                     rows = read_rows(file)
                 yield from (row | about for row in rows)
 
 
 def _table(rows: list[dict[str, Any]]) -> Table:
     table = candidate_table(rows)
-    for name in ("target", *PROVENANCE_COLUMNS):
-        column = Column([row[name] for row in rows], name=name, dtype=str)
+    for name, kind in ({"target": str} | PROVENANCE_COLUMNS).items():
+        column = Column([row[name] for row in rows], name=name, dtype=kind)
         table.add_column(column, index=0 if name == "target" else None)
     return table
 

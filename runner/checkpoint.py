@@ -18,6 +18,7 @@ from fastmes.errors import InputError
 from fastmes.version import VERSION
 
 from .atomic import write_atomically
+from .encoding import method_of
 
 FORMAT_VERSION = 1
 USER_BLOCK_BYTES = 512
@@ -69,6 +70,11 @@ class Checkpoint:
         with h5py.File(image, "r+", libver=HDF5_FORMAT) as file:
             file.attrs.update(attributes)
         return Checkpoint(image.getvalue()[USER_BLOCK_BYTES:], stamp)
+
+    @property
+    def method(self) -> int:
+        with self.open() as file:
+            return method_of(file)
 
     def open(self) -> h5py.File:
         return h5py.File(io.BytesIO(bytes(USER_BLOCK_BYTES) + self.body), "r")

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastmes.report.summary import NUMBERS, SIGNIFICANCE
-from fastmes.result import P_PLANET_CAVEAT, Candidate, Result
+from fastmes.report.summary import EVENT_NUMBERS, NUMBERS, SHOWN_EVENTS, SIGNIFICANCE, events_heading
+from fastmes.result import P_PLANET_CAVEAT, Candidate, Event, Result
 
 from .progress import printable
 
@@ -41,7 +41,7 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
 
 
 def describe(result: Result) -> str:
-    """What was searched, a table of the candidates, and the notes."""
+    """What was searched, tables of the candidates and the events, and the notes."""
     low_d, high_d = result.period_range_d
     lines = [
         f"{result.target}: searched {low_d:g}-{high_d:g} d in {result.timing_s['total']:.1f} s"
@@ -56,6 +56,9 @@ def describe(result: Result) -> str:
         lines.append(f"{verdict}IMES is in SNR^2, and the detection threshold is {result.config.threshold:g}.")
     if any(candidate.p_planet is not None for candidate in result.candidates):
         lines.append(P_PLANET_CAVEAT)
+    if result.events:
+        columns = _columns(result.events[:SHOWN_EVENTS], EVENT_NUMBERS)
+        lines += ["", events_heading(result.events), *_table(columns), ""]
     lines += [f"Note: {note}" for note in result.notes]
     return printable("\n".join(lines))
 
@@ -67,12 +70,16 @@ def _candidate_lines(candidates: Sequence[Candidate]) -> list[str]:
         columns |= _columns(candidates, SIGNIFICANCE)
     if any(candidate.flags for candidate in candidates):
         columns["Flags"] = [",".join(candidate.flags) for candidate in candidates]
+    return _table(columns)
+
+
+def _table(columns: Mapping[str, Sequence[str]]) -> list[str]:
     return aligned([list(columns), *zip(*columns.values(), strict=True)])
 
 
-def _columns(candidates: Sequence[Candidate], formats: Mapping[str, tuple[str, str]]) -> dict[str, list[str]]:
+def _columns(found: Sequence[Candidate | Event], formats: Mapping[str, tuple[str, str]]) -> dict[str, list[str]]:
     return {
-        ASCII_HEADINGS.get(name, heading): [_number(getattr(candidate, name), spec) for candidate in candidates]
+        ASCII_HEADINGS.get(name, heading): [_number(getattr(one, name), spec) for one in found]
         for name, (heading, spec) in formats.items()
     }
 

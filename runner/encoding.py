@@ -10,13 +10,14 @@ from typing import Any
 import h5py
 import numpy as np
 
-from fastmes.config import Config
 from fastmes.masks import Mask
-from fastmes.result import COLUMN_TYPES, COLUMNS, NULLABLE, Candidate, Evidence, Periodogram, Result
+from fastmes.result import COLUMN_TYPES, COLUMNS, NULLABLE, Candidate, Event, Evidence, Periodogram, Result
 from fastmes.star import Star
 
+from .migration import restore_config
+
 # Fields of a result that have their own place in the file, or none. The rest go in the attribute `details`.
-PLACED = ("target", "time_system", "timing_s", "candidates", "periodogram", "config", "curve")
+PLACED = ("target", "time_system", "method", "timing_s", "candidates", "events", "periodogram", "config", "curve")
 
 
 def dumps(value: Any) -> str:
@@ -27,7 +28,9 @@ def dumps(value: Any) -> str:
 def write_result(file: h5py.File, result: Result) -> None:
     """Store all of `result` but its curve, and its config, which is part of the attribute `settings`."""
     file.attrs["time_system"] = result.time_system
+    file.attrs["method"] = result.method
     file.attrs["timing_s"] = dumps(result.timing_s)
+    file.attrs["events"] = dumps([event.to_dict() for event in result.events])
     details = _fields(result, but=PLACED) | {
         "star": asdict(result.star),
         "masked": [asdict(mask) for mask in result.masked],
@@ -59,6 +62,8 @@ def read_result(file: h5py.File) -> Result:
         | {
             "target": file.attrs["target"],
             "time_system": file.attrs["time_system"],
+            "method": method_of(file),
+            "events": [_build(Event, event) for event in json.loads(file.attrs.get("events", "[]"))],
             "timing_s": json.loads(file.attrs["timing_s"]),
             "masked": [_build(Mask, mask) for mask in details["masked"]],
             "star": _build(Star, details["star"]),
@@ -69,15 +74,9 @@ def read_result(file: h5py.File) -> Result:
     )
 
 
-def restore_config(stored: Mapping[str, Any]) -> Config:
-    """Settings that were added since take the preset's values, and those that were dropped are ignored."""
-    preset = Config.named(stored["preset"])
-    return preset.updated(_among(stored, preset.to_dict()))
-
-
-def _among(stored: Mapping[str, Any], known: Mapping[str, Any]) -> dict[str, Any]:
-    kept = {name: value for name, value in stored.items() if name in known}
-    return {name: _among(value, known[name]) if isinstance(value, dict) else value for name, value in kept.items()}
+def method_of(file: h5py.File) -> int:
+    """The first release did not store it."""
+    return int(file.attrs.get("method", 1))
 
 
 def read_rows(file: h5py.File) -> list[dict[str, Any]]:

@@ -106,6 +106,7 @@ run_options = _together(
                  help="Take one of N shares of the targets. I counts from 1, or from 0."),
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers."),
     click.option("--retry-failed", is_flag=True, help="Try the failed targets again."),
+    click.option("--redo-old", is_flag=True, help="Search again the targets that an earlier method searched."),
     click.option("--time-limit", "time_limit_s", type=Positive(), default=14400, show_default=True,
                  metavar="SECONDS", help="Fail a target that takes longer."),
     click.option("--checkpoint-interval", "checkpoint_interval_s", type=Positive(), default=30,

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import fields
 from typing import Any
 
-from .encoding import dumps, restore_config
+from .encoding import dumps
+from .migration import restore_config, upgraded_config
 from .settings import Settings
 from .targets import file_digest
 
@@ -37,11 +38,16 @@ def reading_settings(record: Record) -> Settings:
 
 
 def differences(stored: Record, wanted: Record, *, search_only: bool) -> list[str]:
-    """One phrase for each setting that differs. A setting that `stored` lacks has its default value."""
-    config = restore_config(stored["config"])
-    before = dict(_flat(record_of(Settings(config=config)) | stored | {"config": json.loads(dumps(config.to_dict()))}))
+    """One phrase for each setting that differs. A setting that `stored` lacks has its default value.
+
+    Where the preset has changed since, its value of today is accepted too.
+    """
+    before, upgraded = (
+        dict(_flat(record_of(Settings(config=config)) | stored | {"config": json.loads(dumps(config.to_dict()))}))
+        for config in (restore_config(stored["config"]), upgraded_config(stored["config"]))
+    )
     after = dict(_flat(wanted))
-    names = [name for name in after if before.get(name) != after[name]]
+    names = [name for name in after if after[name] not in (before.get(name), upgraded.get(name))]
     if search_only:
         names = [name for name in names if ".".join(name.split(".")[:2]) not in SIGNIFICANCE_ONLY]
     if "config.preset" in names:  # which explains the rest of the config

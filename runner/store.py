@@ -74,10 +74,14 @@ class Store:
 
     def settings(self) -> Record:
         """The campaign's settings. Refuses a folder that is no campaign, or has a newer format."""
+        first = self.first_settings()
+        return _read_settings(self._significance_path) if self._significance_path.exists() else first
+
+    def first_settings(self) -> Record:
+        """Those that it was begun with."""
         if not self._settings_path.is_file():
             raise InputError(f"{self.folder} is not a campaign: it has no {self._settings_path.name}")
-        first = _read_settings(self._settings_path)
-        return _read_settings(self._significance_path) if self._significance_path.exists() else first
+        return _read_settings(self._settings_path)
 
     def check(self, record: Record) -> None:
         """Refuse settings that differ from the campaign's."""
@@ -153,11 +157,17 @@ class Store:
             if not set_aside:
                 log.warning("%s is damaged. Run the campaign again to redo it", path)
                 return None
-        aside = self.folder / "damaged" / f"{path.name}.{secrets.token_hex(4)}"
+        if aside := self.set_aside(key, stage, "damaged"):
+            log.warning("A damaged checkpoint is set aside as %s, and will be redone", aside)
+        return None
+
+    def set_aside(self, key: str, stage: str, folder: str) -> Path | None:
+        """Move a checkpoint, if it is still there, and say where to."""
+        path = self.path(key, stage)
+        aside = self.folder / folder / f"{path.name}.{secrets.token_hex(4)}"
         aside.parent.mkdir(exist_ok=True)
         with suppress(FileNotFoundError):
-            path.rename(aside)
-            log.warning("A damaged checkpoint is set aside as %s, and will be redone", aside)
+            return path.rename(aside)
         return None
 
     def read_result(self, key: str, stages: Collection[str] = STAGES) -> Checkpoint | None:

@@ -38,6 +38,11 @@ class Job:
     record: Record
     catalogues: "Catalogues"
     checkpoint_interval_s: float
+    redo_old: bool = False
+
+    def is_old(self, checkpoint: Checkpoint) -> bool:
+        """Whether an earlier method made it."""
+        return checkpoint.method < self.settings.config.method
 
 
 @dataclass(frozen=True)
@@ -83,6 +88,7 @@ def save_setback(job: Job, target: Target, stamp: str, outcome: Outcome) -> None
         job.store.remove(key, SEARCH, final)  # a result of other input must not hide this failure
     job.store.remove(key, FAILED, SKIPPED)
     with job.store.writing(target, outcome.state, settings=job.record, stamp=stamp) as file:
+        file.attrs["method"] = job.settings.config.method
         for name, text in (("cause", outcome.cause), ("traceback", outcome.traceback)):
             file.attrs[name] = text.replace("\0", "?").encode(errors="backslashreplace").decode()
 
@@ -118,22 +124,28 @@ class _Task:
         searched, progress, weighed = map(self._current, (SEARCH, PROGRESS, SIGNIFICANCE))
         result = None
         if searched is None:
-            plain = replace(self.settings, significance=False, scrambles=None, injections=None)
-            result = plain.search(self.target.paths, self.job.catalogues, name=self.target.name)
-            self._save(SEARCH, result)
+            self._save(SEARCH, result := self._search())
         if self.settings.significance and weighed is None:
+            # A trigger and its scrambles must be scored alike, so an earlier method's work is not carried on.
+            searched, progress = (None if one and self.job.is_old(one) else one for one in (searched, progress))
             if searched is not None:
                 with searched.open() as file:
                     result = replace(read_result(file), config=self.settings.config)
                 result = replace(result, curve=self.settings.read(self.target.paths))
-            assert result is not None
-            self._add_significance(replace(result, target=self.target.name), progress)
+            self._add_significance(replace(result or self._search(), target=self.target.name), progress)
         if self.settings.significance:
             self.store.remove(self.key, PROGRESS)
+
+    def _search(self) -> Result:
+        plain = replace(self.settings, significance=False, scrambles=None, injections=None)
+        return plain.search(self.target.paths, self.job.catalogues, name=self.target.name)
 
     def _current(self, stage: str) -> Checkpoint | None:
         """The stage's checkpoint, if it was made from the present input. One that was not is removed."""
         checkpoint = self.store.read(self.key, stage, set_aside=True)
+        if checkpoint and self.job.redo_old and self.job.is_old(checkpoint):
+            self.store.set_aside(self.key, stage, "superseded")
+            return None
         if checkpoint is None or checkpoint.stamp == self.stamp:
             return checkpoint
         with checkpoint.open() as file:
@@ -157,7 +169,7 @@ class _Task:
     def _save_progress(self, state: Mapping[str, np.ndarray]) -> None:
         if monotonic() - self.saved_at >= self.job.checkpoint_interval_s:
             with self._writing(PROGRESS, self.job.record) as file:
-                file.attrs["names"] = list(state)
+                file.attrs.update(names=list(state), method=self.settings.config.method)
                 file.update({f"state/{index}": array for index, array in enumerate(state.values())})
             self.saved_at = monotonic()
 

@@ -1,12 +1,15 @@
 """Small builders that the science tests share."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
+from random_systems import Host
 
 import fastmes
 from fastmes.conditioning.whitening import whiten
-from fastmes.pipeline import prepare
+from fastmes.context import StarContext
+from fastmes.lightcurve import KEPLER_CADENCE_D
 from fastmes.population.noise import typical_psd
 from fastmes.population.planet import Planet
 from fastmes.ses.single_events import single_event_scores
@@ -19,17 +22,30 @@ def gaussian(quarters=1, seed=0, **options):
     return fastmes.simulate(quarters=quarters, noise_ppm=NOISE_PPM, glitches_per_quarter=0, seed=seed, **options)
 
 
-def scores_of(curve, config=PAPER, masks=()):
-    setup = prepare(curve, config, masks, curve.star)
-    return setup.score()
+def star_of(curve, config=PAPER, masks=()):
+    return StarContext.of(curve, config, masks, curve.star)
 
 
 def segment_of(curve):
-    return prepare(curve, PAPER, (), curve.star).segments[0]
+    return star_of(curve).segments[0]
 
 
 def events_of(segment, added=0.0, config=PAPER):
-    return single_event_scores(whiten(replace(segment, flux=segment.flux + added), config), config)
+    return single_event_scores(replace(segment, flux=segment.flux + added), config, partial(whiten, config=config))
+
+
+def white(time, noise_ppm, seed=0):
+    flux = 1 + 1e-6 * noise_ppm * np.random.default_rng(seed).standard_normal(len(time))
+    return fastmes.LightCurve.from_arrays(time, flux)
+
+
+def days(count, start=1400.0):
+    return start + np.arange(0, count, KEPLER_CADENCE_D)
+
+
+def detections(curve, period=None, **options):
+    result = fastmes.search(curve, period=period, **options)
+    return sorted((one for one in result.candidates if one.detected), key=lambda one: one.period_d)
 
 
 def true_snr(curve, planet):
@@ -46,5 +62,5 @@ def planet_of_snr(curve, snr, period_d, epoch, duration_h):
     return replace(planet, depth_ppm=100 * snr / true_snr(curve, planet))
 
 
-def with_planet(curve, planet):
-    return replace(curve, flux=curve.flux * (1 - planet.dip(curve.time, curve.cadence_d, curve.star)))
+def with_planet(curve, *planets):
+    return Host(curve).with_planet(*planets)

@@ -54,15 +54,15 @@ class Catalogues:
             return []
         kept = [self.koi_named(name) for name in ([keep] if isinstance(keep, str) else keep)]
         kic = self._kic(curve, kept)
-        own = [koi for koi in self.kois.values() if koi.kic == kic] + self._recognised(curve, kic)
-        if not own and kic is None:
+        hosted = [koi for koi in self.kois.values() if koi.kic == kic] + self._recognised(curve, kic)
+        if not hosted and kic is None:
             log.warning(
                 f"{curve.target} has no KIC number, so the tables of known planets mask nothing; "
                 "put the number in the file's name, as in kic2854698.csv, or use --mask"
             )
-        elif not own:
+        elif not hosted:
             log.warning(f"{curve.target} is not in the tables of known planets, so they mask nothing")
-        masks = [self._mask(koi, curve.time_system) for koi in own if koi.masked and koi.name not in kept]
+        masks = [self._mask(koi, curve.time_system) for koi in hosted if koi.masked and koi.name not in kept]
         return sorted(filter(None, masks), key=lambda mask: mask.name)
 
     def star(self, curve: LightCurve) -> Star:

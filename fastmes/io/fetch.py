@@ -49,10 +49,10 @@ def fetch(name: str, out: str | os.PathLike[str]) -> list[Path]:
 def _best_rows(table: Any, authors: tuple[str, ...]) -> list[int]:
     """For the nearest star, each season's files of the best pipeline at its slowest cadence."""
     nearest = table["target_name"][table["distance"].argmin()]
-    own = [row for row in range(len(table)) if table["target_name"][row] == nearest]
-    merit = {row: (-authors.index(table["author"][row]), float(table["exptime"][row])) for row in own}
+    rows = [row for row in range(len(table)) if table["target_name"][row] == nearest]
+    merit = {row: (-authors.index(table["author"][row]), float(table["exptime"][row])) for row in rows}
     season = table["mission"]  # such as "Kepler Quarter 05"
-    return [row for row in own if merit[row] == max(merit[k] for k in own if season[k] == season[row])]
+    return [row for row in rows if merit[row] == max(merit[k] for k in rows if season[k] == season[row])]
 
 
 def _download(product: Any, folder: Path) -> Path:

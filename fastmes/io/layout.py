@@ -180,14 +180,14 @@ def _readings(line: str, split: Splitter, row: Sequence[str], width: int) -> lis
     ways = [[name.strip().strip("\"',").lstrip("#").strip() for name in way] for way in ways]
     if fitting := [way for way in ways if len(way) == width]:
         return fitting
-    own, filled = ways[0], [at for at, cell in enumerate(row) if cell.strip()]
-    named = [name for name in own if name]
+    heading, filled = ways[0], [at for at, cell in enumerate(row) if cell.strip()]
+    named = [name for name in heading if name]
     if split.delimiter == "\t" and len(named) == len(filled):  # tabs repeated to line the columns up
         placed = dict(zip(filled, named, strict=True))
         return [[placed.get(at, "") for at in range(width)]]
-    if len(own) == width - 1 > 1:
+    if len(heading) == width - 1 > 1:
         # Rows end in a delimiter, or begin with an index that has no name.
-        return [[*own, ""] if not row[-1].strip() else ["", *own]]
-    if len(own) > width and split.delimiter != SPACES and not commented:  # rows drop their last empty cells
-        return [own]
+        return [[*heading, ""] if not row[-1].strip() else ["", *heading]]
+    if len(heading) > width and split.delimiter != SPACES and not commented:  # rows drop their last empty cells
+        return [heading]
     return []

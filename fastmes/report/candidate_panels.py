@@ -94,10 +94,10 @@ def gallery(axes: Axes, candidate: Candidate, folded: Folded, cut: Cutouts) -> N
     model = placed(*_means(cut.offset_h[near], cut.model_ppm[near], 2 * reach_h / MODEL_POINTS))
     for cell, index in enumerate(shown):
         row, column = divmod(cell, GALLERY_COLUMNS)
-        own, corner = near & (cut.number == transits.number[index]), np.array([[column], [-row]])
+        rows, corner = near & (cut.number == transits.number[index]), np.array([[column], [-row]])
         axes.fill_between([column, column + width], -row, height - row, color=style.FAINT, alpha=0.3, linewidth=0)
         axes.plot(
-            *(corner + placed(cut.offset_h[own], cut.flux_ppm[own])),
+            *(corner + placed(cut.offset_h[rows], cut.flux_ppm[rows])),
             ".",
             color=style.INK,
             markersize=3.5,

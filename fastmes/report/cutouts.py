@@ -43,10 +43,10 @@ def cut_out(result: Result, candidate: Candidate, folded: Folded) -> Cutouts:
     near = (np.abs(offset_h) < reach_h(candidate)) & np.isin(number, folded.transits.number)
     rows = np.flatnonzero(near & ~covered(others, curve.time, curve.cadence_d))
     flux_ppm = np.full(len(curve), np.nan)
-    for own in np.split(rows, np.flatnonzero(np.diff(number[rows])) + 1) if len(rows) else ():
+    for transit in np.split(rows, np.flatnonzero(np.diff(number[rows])) + 1) if len(rows) else ():
         # Each segment has its own level.
-        own = own[curve.segment[own] == curve.segment[own[np.abs(offset_h[own]).argmin()]]]
-        flux_ppm[own] = 1e6 * (curve.flux[own] / _baseline(offset_h[own] / candidate.duration_h, curve.flux[own]) - 1)
+        transit = transit[curve.segment[transit] == curve.segment[transit[np.abs(offset_h[transit]).argmin()]]]
+        flux_ppm[transit] = 1e6 * (curve.flux[transit] / _baseline(offset_h[transit] / candidate.duration_h, curve.flux[transit]) - 1)
     kept = np.isfinite(flux_ppm)
     order = np.argsort(folded.offset_h)
     model_ppm = np.interp(offset_h[kept], folded.offset_h[order], folded.model_ppm[order])

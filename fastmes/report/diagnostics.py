@@ -1,18 +1,20 @@
 """The arrays behind the pictures of a result. They are computed again from its light curve."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from fastmes.bank.templates import CENTRED_ROWS, N_SHORT
-from fastmes.conditioning.whitening import Whitened
+from fastmes.conditioning.segments import fault, with_hidden, with_masks
+from fastmes.conditioning.whitening import Whitened, whiten
+from fastmes.context import StarContext
 from fastmes.errors import InputError
-from fastmes.mes.search import Setup
-from fastmes.pipeline import prepare
+from fastmes.masks import Mask
 from fastmes.population.planet import TYPICAL_IMPACT, Planet
 from fastmes.result import Candidate, Result, masks_of_others
-from fastmes.ses.correction import EDGES
-from fastmes.ses.vetoes import EDGE
+from fastmes.ses.corrected import Corrected
+from fastmes.ses.correction import CORE_SNR, EDGES
 from fastmes.signals.trace import Transits, trace
 
 NEAR_DURATIONS = 4.0  # on each side of a transit, what is kept for the folded pictures
@@ -57,27 +59,30 @@ def diagnose(result: Result) -> Diagnostics:
         raise InputError(f"{result.target}: pictures need the light curve, and this result has none")
     given = [mask for mask in result.masked if mask.source != "found"]
     found = [mask for mask in result.masked if mask.source == "found"]
-    setup = prepare(result.curve, result.config, given, result.star)
-    scores = setup.score(found)
-    scores = scores if scores.events else setup.score()
-    template = result.candidates[0].template if result.candidates else N_SHORT
-    row = CENTRED_ROWS[template]
-    snr, weight, verdict = (
-        np.concatenate([getattr(own, name)[row, : len(own.whitened.good)] for own in scores.events])
-        for name in ("snr", "weight", "verdict")
-    )
-    kept, tail = snr[weight > 0], scores.correction
-    if tail.snr is None:
-        corrected = np.sign(kept) * np.sqrt(np.maximum(kept**2 + np.interp(kept, EDGES, tail.xi[template]), 0))
-    else:
-        corrected = np.interp(kept, EDGES, tail.snr[template])
+    star = StarContext.of(result.curve, result.config, given, result.star)
+    masked = star.without(masks=found)
+    masked = masked if masked.events else star
+    before, after, corrected = _single_events(masked.scores, result.candidates[0].template if result.candidates else N_SHORT)
     return Diagnostics(
-        spectra=[_spectrum(own) for own in scores.whitened],
-        ses_before_vetoes=-snr[(snr != 0) & (verdict != EDGE)],
-        ses_after_vetoes=-kept,
+        spectra=[_spectrum(whitened) for whitened in masked.whitened],
+        ses_before_vetoes=-before,
+        ses_after_vetoes=-after,
         ses_corrected=-corrected,
-        folded=[_folded(setup, result, candidate) for candidate in result.candidates],
+        folded=[_folded(star, [*found, *masks_of_others(result, one)], one) for one in result.candidates],
     )
+
+
+def _single_events(scores: Corrected, template: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """One template's scores: all of them, those that are kept, and those with their correction."""
+    row, tail, rates = CENTRED_ROWS[template], scores.tail, scores.rates
+    snr = np.concatenate([scored.snr[row] for scored in scores.events])
+    kept = np.concatenate([scored.weight[row] for scored in scores.events]) > 0
+    dip = np.concatenate(scores.owners)  # NO_DIP, which is -1, takes what is appended below
+    xi = np.interp(snr, EDGES, tail.xi[template]) + np.append(rates.xi, 0)[dip] * (snr > CORE_SNR)
+    corrected = np.sign(snr) * np.sqrt(np.maximum(snr**2 + xi, 0))
+    corrected = corrected if tail.snr is None else np.interp(snr, EDGES, tail.snr[template])
+    plain = snr / np.sqrt(np.append(rates.temper, 1)[dip])
+    return plain[plain != 0], plain[kept], corrected[kept]
 
 
 def _spectrum(whitened: Whitened) -> Spectrum:
@@ -86,25 +91,29 @@ def _spectrum(whitened: Whitened) -> Spectrum:
     return Spectrum(whitened.segment.label, frequency[1:], 1e12 * whitened.psd[1:], whitened.notches / cadence_d)
 
 
-def _folded(setup: Setup, result: Result, candidate: Candidate) -> Folded | None:
+def _folded(star: StarContext, others: Sequence[Mask], candidate: Candidate) -> Folded | None:
     impact = candidate.measures.get("impact", TYPICAL_IMPACT)
     planet = Planet(
         candidate.period_d, candidate.epoch, candidate.duration_h, candidate.depth_ppm, impact, candidate.transit_times
     )
-    others = masks_of_others(result, candidate)
-    whitened = setup.whiten([*others, *(mask for mask in result.masked if mask.source == "found")], [planet.mask])
+    segments = with_hidden(with_masks(star.whole, others), planet.mask)
+    whitened = [
+        whiten(segment, star.config).revealing(segment.hidden & segment.observed)
+        for segment in segments
+        if not fault(segment, star.config.selection)
+    ]
     if not whitened:
         return None
-    own = trace(whitened, planet, setup.star)
-    offset_d, model = planet.mask.offsets_d(own.time), -planet.dip(own.time, own.cadence_d, setup.star)
+    traced = trace(whitened, planet, star.host)
+    offset_d, model = planet.mask.offsets_d(traced.time), -planet.dip(traced.time, traced.cadence_d, star.host)
     near = np.abs(offset_d) < NEAR_DURATIONS * candidate.duration_h / 24
-    near &= np.concatenate([one.good for one in whitened]) & (own.weight > 0)
-    root = np.sqrt(own.weight)
+    near &= np.concatenate([one.good for one in whitened]) & (traced.weight > 0)
+    root = np.sqrt(traced.weight)
     return Folded(
-        number=np.rint((own.time - offset_d - planet.epoch) / planet.period_d).astype(int)[near],
+        number=np.rint((traced.time - offset_d - planet.epoch) / planet.period_d).astype(int)[near],
         offset_h=24 * offset_d[near],
         model_ppm=1e6 * model[near],
-        ses=-(own.depth * root)[near],
-        model_ses=-((own.depth - own.residual_depth) * root)[near],
-        transits=own.own(planet),
+        ses=-(traced.depth * root)[near],
+        model_ses=-((traced.depth - traced.residual_depth) * root)[near],
+        transits=traced.transits(planet),
     )

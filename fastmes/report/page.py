@@ -6,6 +6,7 @@ import re
 from html import escape
 from pathlib import Path
 
+from fastmes.config import Flags
 from fastmes.report import figure
 from fastmes.report.diagnostics import Folded, diagnose
 from fastmes.report.summary import findings_html, table_html
@@ -23,7 +24,7 @@ th, td { padding: .25rem .6rem; border-bottom: 1px solid #e4e7eb; text-align: le
 """
 _SEARCH_CAPTION = (
     "Marks under the light curve are the candidates' transits. Grey dots are the scores of the first search, "
-    "before peak integration and rescoring, so a high one need not be a candidate. "
+    "before peak integration and the weighing of each transit, so a high one need not be a candidate. "
 )
 _SETTLED_CAPTION = "Strong signals are found and masked before that search, and have no dot. "
 _FAST_CAPTION = "The fast search screens every period but scores only the promising ones; a gap is not a low score."
@@ -100,17 +101,18 @@ def _candidate_html(result: Result, number: int, candidate: Candidate, folded: F
     if candidate.evidence is not None:
         picture = figure.significance_figure(candidate, candidate.evidence)
         parts.append(picture.as_html(f"The background and foreground of IMES. {P_PLANET_CAVEAT}"))
-    return "\n".join([*parts, _flags_html(candidate)])
+    return "\n".join([*parts, _flags_html(candidate, result.config.flags)])
 
 
-def _flags_html(candidate: Candidate) -> str:
+def _flags_html(candidate: Candidate, limits: Flags) -> str:
     """Every test that was made, raised or not."""
     rows = []
     for flag in dict.fromkeys([*candidate.flags, *FLAGS]):
         meaning, names = FLAGS.get(flag, ("", ()))
         values = [f"{name}\u00a0{_short(candidate.measures[name])}" for name in names if name in candidate.measures]
         if values or flag in candidate.flags:
-            rows.append([flag, "RAISED" if flag in candidate.flags else "no", ", ".join(values), meaning])
+            raised = "RAISED" if flag in candidate.flags else "no"
+            rows.append([flag, raised, ", ".join(values), meaning.format(**vars(limits))])
     if not rows:
         return '<p class="aside">The tests for false positives were not made on this candidate.</p>'
     return table_html(["Flag", "Raised", "Measured", "Raised if"], rows, "words")

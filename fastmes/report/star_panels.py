@@ -27,7 +27,8 @@ def light_curve(axes: Axes, result: Result) -> None:
     ppm = 1e6 * (curve.flux - 1)
     masked = covered(result.masked, curve.time, curve.cadence_d)
     low, high = np.percentile(ppm, [CLIP_PERCENT, 100 - CLIP_PERCENT])
-    low = min([low, *(-1.1 * one.depth_ppm for one in result.candidates if one.detected)])
+    detected = [one for one in result.candidates if one.detected]
+    low = min([low, *(-1.1 * one.depth_ppm for one in (*detected, *result.events))])
     unit, scale = ("ppt", 1e-3) if high - low > PPT_FROM_PPM else ("ppm", 1.0)
     size = float(np.clip(400 / math.sqrt(len(curve)), 1.5, 4))
     for rows, colour in ((~masked, style.POINTS), (masked, style.PURPLE)):
@@ -48,6 +49,9 @@ def light_curve(axes: Axes, result: Result) -> None:
             transform=axes.get_xaxis_transform(),
             label=f"{index + 1}: {candidate.period_d:.2f} d",
         )
+    if result.events:
+        epochs, top = [event.epoch for event in result.events], np.full(len(result.events), 1 - ROW_SHARE / 2)
+        axes.plot(epochs, top, "v", color=style.INK, markersize=4, transform=axes.get_xaxis_transform(), label="Events")
     span, below = (high - low) or 1.0, ROW_SHARE * (len(shown) + 0.5)
     axes.set_ylim(scale * (low - span * below / (1 - below) * 1.1), scale * (high + 0.1 * span))
     axes.set_ylabel(f"Relative flux ({unit})")
@@ -57,7 +61,7 @@ def light_curve(axes: Axes, result: Result) -> None:
         axes.legend(
             loc="lower right",
             bbox_to_anchor=(1, 1),
-            ncols=MARKED_CANDIDATES + 1,
+            ncols=MARKED_CANDIDATES + 2,
             fontsize=style.SMALL_PT,
             frameon=False,
             borderaxespad=0,
@@ -104,8 +108,10 @@ def ses_histogram(axes: Axes, diagnostics: Diagnostics) -> None:
     reach = math.ceil(np.clip(np.abs(before).max(initial=0) + SES_BIN, *SES_REACH))
     edges = np.arange(-reach, reach + SES_BIN / 2, SES_BIN)
     counts = [np.histogram(np.clip(ses, -reach, reach), edges)[0] for ses in (before, after, diagnostics.ses_corrected)]
-    axes.stairs(counts[0], edges, color=style.BLUE, fill=True, alpha=0.2, label="Before vetoes")
-    axes.stairs(counts[1], edges, color=style.MODEL, label="After vetoes")
+    vetoed = len(after) < len(before)
+    axes.stairs(counts[0], edges, color=style.BLUE, fill=True, alpha=0.2, label="Before vetoes" if vetoed else "Measured")
+    if vetoed:
+        axes.stairs(counts[1], edges, color=style.MODEL, label="After vetoes")
     axes.stairs(counts[2], edges, color=style.GREEN, label="Corrected")
     gaussian = len(after) * SES_BIN * np.exp(-(edges**2) / 2) / math.sqrt(2 * math.pi)
     axes.plot(edges, gaussian, ":", color=style.INK, linewidth=1, label="Gaussian")

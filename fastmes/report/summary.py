@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from fastmes.result import P_PLANET_CAVEAT, Candidate, Result
+from fastmes.result import P_PLANET_CAVEAT, Candidate, Event, Result
 
 # Each column's heading and number format.
 NUMBERS = {
@@ -15,6 +15,8 @@ NUMBERS = {
     "n_transits": ("Transits", "d"),
     "imes": ("IMES", ".1f"),
 }
+EVENT_NUMBERS = {name: NUMBERS[name] for name in ("epoch", "duration_h", "depth_ppm", "radius_earth")} | {"snr": ("SNR", ".1f")}
+SHOWN_EVENTS = 10
 SIGNIFICANCE = {"p_planet": ("P_planet", ".3f"), "p_planet_err": ("±", ".3f"), "fap": ("FAP", ".2g")}
 
 
@@ -24,7 +26,7 @@ def summary_html(result: Result) -> str:
 
 
 def findings_html(result: Result) -> str:
-    """The verdict, the candidates, the masks and the notes."""
+    """The verdict, the candidates, the events, the masks and the notes."""
     low_d, high_d = result.period_range_d
     detected = sum(candidate.detected for candidate in result.candidates)
     verdict = f"{detected} signal{'s' * (detected > 1)} detected" if detected else "Nothing detected"
@@ -38,7 +40,13 @@ def findings_html(result: Result) -> str:
         for mask in result.masked
     ]
     items = "".join(f"<li>{escape(line)}</li>" for line in (*lines, *result.notes))
-    return f"<p>{escape(searched)}</p>{_candidates_html(result.candidates)}" + f"<ul>{items}</ul>" * bool(items)
+    tables = _candidates_html(result.candidates) + _events_html(result.events)
+    return f"<p>{escape(searched)}</p>{tables}" + f"<ul>{items}</ul>" * bool(items)
+
+
+def events_heading(events: Sequence[Event]) -> str:
+    counted = "1 transit-shaped dip belongs" if len(events) == 1 else f"{len(events)} transit-shaped dips belong"
+    return f"{counted} to no candidate or mask" + f"; the {SHOWN_EVENTS} strongest" * (len(events) > SHOWN_EVENTS) + ":"
 
 
 def table_html(headings: Sequence[str], rows: Iterable[Sequence[str]], kind: str = "numbers") -> str:
@@ -67,6 +75,12 @@ def _candidates_html(candidates: Sequence[Candidate]) -> str:
     ]
     table = table_html(["", *(heading for heading, _ in columns.values()), "Detected", "Flags"], rows)
     return table + f"<p>{escape(P_PLANET_CAVEAT)}</p>" * weighed
+
+
+def _events_html(events: Sequence[Event]) -> str:
+    rows = [[_cell(getattr(one, name), spec) for name, (_, spec) in EVENT_NUMBERS.items()] + [""] for one in events[:SHOWN_EVENTS]]
+    table = table_html([*(heading for heading, _ in EVENT_NUMBERS.values()), ""], rows)
+    return f"<p>{events_heading(events)}</p>{table}" * bool(events)
 
 
 def _cell(value: float | None, spec: str) -> str:

@@ -24,7 +24,8 @@ from fastmes.simd import LANES
 
 NO_DIP = -1
 # The rate of glitches is measured for each of these durations, in cadences. Most are at the ends of the bank.
-DURATION_CLASSES, CLASS_PRIOR = np.array([2.1, 3.5, 12.0, 40.0, 65.0]), np.array([0.3, 0.12, 0.16, 0.12, 0.3])
+# One more class, the last, is of single bad cadences, which all fit the same row.
+DURATION_CLASSES, CLASS_PRIOR = np.array([2.1, 3.5, 12.0, 40.0, 65.0]), np.array([0.15, 0.12, 0.16, 0.12, 0.3, 0.15])
 GAP_EDGE_D = 0.1  # the rate of glitches levels off this near to a gap
 ARTEFACT_DURATIONS, ARTEFACT_CADENCES = 0.75, 2  # from a dip's centre, where an artefact could have caused it
 TIME_TEST, FREQUENCY_TEST = 2, 4  # the piecewise tests with the most parts
@@ -40,7 +41,7 @@ DIP = np.dtype(
         ("snr", "f8"),
         ("depth", "f8"),
         ("temper", "f8"),  # what its SNR² is multiplied by
-        ("cells", "f8", len(DURATION_CLASSES)),  # the share of each class's templates, times cadences, that fits it
+        ("cells", "f8", len(CLASS_PRIOR)),  # the share of each class's templates, times cadences, that fits it
         ("rival_snr", "f8"),  # of the artefact or brightening that fits best
         ("oddness", "f8"),  # the log odds of a glitch against a transit, from the shape alone
         ("from_gap_d", "f8"),
@@ -105,9 +106,12 @@ def from_gap_d(segment: Segment, config: Config) -> np.ndarray:
 @cache
 def class_shares() -> np.ndarray:
     """How each class of duration is spread over the rows, shape (rows, classes). Each column adds up to 1."""
-    log_duration = np.log(load_bank().duration_cadences)
-    member = np.array([np.interp(log_duration, np.log(DURATION_CLASSES), unit) for unit in np.eye(len(CLASS_PRIOR))]).T
+    bank = load_bank()
+    log_duration, units = np.log(bank.duration_cadences), np.eye(len(DURATION_CLASSES))
+    member = np.array([np.interp(log_duration, np.log(DURATION_CLASSES), unit) for unit in units]).T
     shares = member[ROW_TEMPLATE] / np.where(ROW_TEMPLATE < N_SHORT, N_SHIFTS, 1)[:, None]
+    sharpness = bank.shapes.max(axis=1) / np.linalg.norm(bank.shapes, axis=1)
+    shares = np.column_stack([shares, np.arange(len(shares)) == sharpness.argmax()])
     return shares / shares.sum(axis=0)
 
 

@@ -89,14 +89,14 @@ def test_a_koi_of_no_known_star_is_recognised_by_its_transits(data):
 
 
 def test_stellar_tables(data, caplog):
-    own = Star(radius=2.0, teff_k=5000.0)
+    header = Star(radius=2.0, teff_k=5000.0)
     berger = Catalogues.read(stars=data / "tables" / "berger2023_excerpt.csv")
-    star = berger.star(named("KIC 10797460", star=own))
+    star = berger.star(named("KIC 10797460", star=header))
     assert (star.radius, star.mass) == pytest.approx((0.902797, 0.935053))
     gaia = Catalogues.read(stars=data / "tables" / "gaia_kepler_dr3_excerpt.csv")
     assert gaia.star(named("KIC 1569863")) == Star(radius=0.357, mass=0.381, teff_k=3587, logg=4.912, feh=-0.3)
     assert not caplog.text
-    assert gaia.star(named("KIC 1", star=own)) == own
+    assert gaia.star(named("KIC 1", star=header)) == header
     assert "KIC 1 has no values" in caplog.text
 
 

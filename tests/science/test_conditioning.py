@@ -8,10 +8,11 @@ from science_helpers import DEFAULT, NOISE_PPM, PAPER, gaussian, segment_of
 from scipy.linalg import toeplitz
 
 from fastmes.conditioning.detrend import trend
-from fastmes.conditioning.gaps import inpaint
+from fastmes.conditioning.gaps import inpaint, inpainter
 from fastmes.conditioning.outliers import distance_to, flux_outliers, robust_scatter
 from fastmes.conditioning.psd import measure_psd, welch
-from fastmes.conditioning.whitening import inverse_covariance, whiten, whitening_taps
+from fastmes.conditioning.whitening import whiten
+from fastmes.filters import inverse_covariance, whitening_taps
 from fastmes.fft import fast_size, filtered, series_of, spectrum_of
 from fastmes.lightcurve import KEPLER_CADENCE_D
 from fastmes.population.noise import typical_psd
@@ -36,7 +37,7 @@ def test_inpainting_equals_dense_least_squares_with_the_gaps_left_out():
     good = rng.random(n) > 0.05
     good[:30] = good[300:345] = good[380:450] = good[-20:] = False
     values, dense = rng.standard_normal(n), toeplitz(np.pad(inverse, (0, n - len(inverse))))
-    filled = inpaint(values, good, inverse)
+    filled = inpaint(values, inpainter(good, inverse))
     # The inverse of the covariance of the good cadences alone, with no gaps in it.
     expected = np.linalg.solve(np.linalg.inv(dense)[np.ix_(good, good)], values[good])
     np.testing.assert_allclose((dense @ filled)[good], expected, atol=1e-5)
@@ -46,7 +47,7 @@ def test_inpainting_equals_dense_least_squares_with_the_gaps_left_out():
 
 def test_inpainting_survives_a_gap_far_longer_than_the_filter():
     good = np.arange(4000) % 3900 < 100
-    filled = inpaint(np.ones(4000), good, inverse_covariance(whitening_taps(TRUE_PSD)))
+    filled = inpaint(np.ones(4000), inpainter(good, inverse_covariance(whitening_taps(TRUE_PSD))))
     assert np.abs(filled).max() < 2
 
 

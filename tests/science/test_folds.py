@@ -8,73 +8,74 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-from science_helpers import DEFAULT, PAPER, gaussian, planet_of_snr, scores_of, with_planet
+from science_helpers import DEFAULT, PAPER, gaussian, planet_of_snr, star_of, with_planet
 from scipy import ndimage
 from scipy.special import logsumexp
 
 import fastmes
 from fastmes.bank.templates import N_SHORT, N_TEMPLATES, ROW_SHIFT, ROW_TEMPLATE, load_bank
 from fastmes.lightcurve import KEPLER_CADENCE_D
-from fastmes.mes import cells, coarse_fold, maxima, peaks
+from fastmes.mes import cells, maxima, peaks
+from fastmes.mes.screen import coarse_fold
+from fastmes.finders.periodic import fold
 from fastmes.mes.exhaustive import chunk_ranges, mmes_map
 from fastmes.mes.grid import period_grid, period_prior
 from fastmes.mes.screen.ceilings import ceilings_of
-from fastmes.mes.search import Scores, fold
 from fastmes.mes.series import Axis
-from fastmes.ses.correction import EDGES, tabulate_xi
+from fastmes.ses.correction import EDGES
 
 
 @pytest.fixture(scope="module")
-def scores():
+def star():
     curve = fastmes.simulate(quarters=4, seed=1)
     # The barycentric term, so that cadences drift across the sub-cadence shifts.
     curve = replace(curve, time=curve.time + 0.003 * np.sin(curve.time / 58))
-    return scores_of(with_planet(curve, planet_of_snr(curve, 11, 40.1, 140.0, 2.0)))
+    return star_of(with_planet(curve, planet_of_snr(curve, 11, 40.1, 140.0, 2.0)))
 
 
-def plain_terms(scores, period_d, epoch):
+def plain_terms(star, period_d, epoch):
     """Each template's sums of SES, variance and ξ, straight from the segments."""
-    axis, sums = scores.setup.axis, np.zeros((3, N_TEMPLATES))
+    axis, sums = star.axis, np.zeros((3, N_TEMPLATES))
     for time in epoch + period_d * np.arange(-100, 100):
         time = axis.start + axis.tick_d * np.floor((time - axis.start) / axis.tick_d + 0.5)
-        for own in scores.events:
-            times = own.whitened.segment.time
+        for scored in star.events:
+            times = scored.whitened.segment.time
             if times[0] - axis.tick_d / 2 <= time <= times[-1] + axis.tick_d / 2:
                 cadence = np.abs(times - time).argmin()
                 shift = np.clip(np.floor((time - times[cadence]) / axis.tick_d + 1.5), 0, 2)
                 for row in np.flatnonzero((shift == ROW_SHIFT) | (ROW_TEMPLATE >= N_SHORT)):
-                    snr, weight, template = own.snr[row, cadence], own.weight[row, cadence], ROW_TEMPLATE[row]
-                    xi = np.interp(snr, EDGES, scores.correction.xi[template]) * (weight > 0)
+                    snr, weight, template = scored.snr[row, cadence], scored.weight[row, cadence], ROW_TEMPLATE[row]
+                    xi = np.interp(snr, EDGES, star.scores.tail.xi[template]) * (weight > 0)
                     sums[:, template] += snr * weight, weight**2, xi
     return sums
 
 
-def test_the_fold_equals_the_papers_sums(scores):
-    grid, axis, rng = scores.setup.grid((39, 41)), scores.setup.axis, np.random.default_rng(0)
-    best, _ = fold(scores, (39, 41))
+def test_the_fold_equals_the_papers_sums(star):
+    grid, axis, rng = star.grid((39, 41)), star.axis, np.random.default_rng(0)
+    best, _ = fold(star, (39, 41))
     drawn = [
-        (best.number, best.phase),
+        (best.peak.number, best.peak.phase),
         *zip(rng.integers(grid.first, grid.last, 12), rng.integers(-950, 950, 12), strict=True),
     ]
     for number, phase in drawn:
         period_d = grid.period_d(number)
-        score, variance, xi = plain_terms(scores, period_d, axis.middle + phase * axis.cadence_d)
+        score, variance, xi = plain_terms(star, period_d, axis.middle + phase * axis.cadence_d)
         cmes = np.where(score > 0, np.maximum(score**2 / variance + xi, 0), 0)
         prior = grid.template_prior[grid.prior_step(period_d)]
-        found = mmes_map(scores.series, grid, number, number, floor=-np.inf)[0]
+        found = mmes_map(star.series, grid, number, number, floor=-np.inf)[0]
         assert found[phase + len(found) // 2] == pytest.approx(logsumexp(cmes + prior), abs=0.02)
-    score, variance, xi = plain_terms(scores, best.period_d, best.epoch)[:, best.template]
-    assert (best.umes, best.cmes) == pytest.approx((score**2 / variance, score**2 / variance + xi), abs=0.02)
-    assert best.template < N_SHORT
+    score, variance, xi = plain_terms(star, best.planet.period_d, best.planet.epoch)[:, best.peak.template]
+    assert (best.peak.umes, best.peak.cmes) == pytest.approx((score**2 / variance, score**2 / variance + xi), abs=0.02)
+    assert best.peak.template < N_SHORT
 
 
-def test_imes_is_the_integral_over_the_peak_plus_the_prior(scores):
-    best, grid = fold(scores, (39, 41))[0], scores.setup.grid((39, 41))
-    surface = mmes_map(scores.series, grid, best.number - 40, best.number + 40, floor=-np.inf)
+def test_imes_is_the_integral_over_the_peak_plus_the_prior(star):
+    best, grid = fold(star, (39, 41))[0], star.grid((39, 41))
+    surface = mmes_map(star.series, grid, best.peak.number - 40, best.peak.number + 40, floor=-np.inf)
     regions, _ = ndimage.label(surface >= surface.max() / 2, np.ones((3, 3)))
-    peak = regions == regions[40, best.phase + surface.shape[1] // 2]
-    assert best.mmes == pytest.approx(surface.max())
-    offset = period_prior(np.array([best.period_d]), 1.0, PAPER.peaks)[0]
+    peak = regions == regions[40, best.peak.phase + surface.shape[1] // 2]
+    assert best.peak.mmes == pytest.approx(surface.max())
+    offset = period_prior(np.array([best.planet.period_d]), 1.0, PAPER.peaks)[0]
     assert best.imes == pytest.approx(logsumexp(surface[peak].astype(float)) + offset, abs=1e-3)
 
 
@@ -90,10 +91,9 @@ def test_a_fold_small_enough_to_check_by_hand():
     codes = np.zeros(25, dtype=np.int32)
     codes[[3, 12, 21]] = [4, 8, 12]
     prior, terms = np.full(48, -np.log(48), dtype=np.float32), np.empty(48, dtype=np.float32)
-    assert cells.fold_cell(codes, table, 9.0, 0, prior, -np.inf, terms, 1.0) == pytest.approx(12**2 / 4 - 3, abs=1e-4)
-    assert cells.fold_cell(codes, table, 9.0, 0, prior, -np.inf, terms, 0.0) == pytest.approx(12**2 / 4, abs=1e-4)
-    assert cells.fold_cell(codes, -table, 9.0, 0, prior, -np.inf, terms, 1.0) == pytest.approx(0, abs=1e-4)
-    assert cells.fold_cell(codes, table, 9.0, 1, prior, -np.inf, terms, 1.0) == pytest.approx(0, abs=1e-4)
+    assert cells.fold_cell(codes, table, 9.0, 0, prior, -np.inf, terms) == pytest.approx(12**2 / 4 - 3, abs=1e-4)
+    assert cells.fold_cell(codes, -table, 9.0, 0, prior, -np.inf, terms) == pytest.approx(0, abs=1e-4)
+    assert cells.fold_cell(codes, table, 9.0, 1, prior, -np.inf, terms) == pytest.approx(0, abs=1e-4)
 
 
 @given(st.floats(0.5, 400), st.floats(1.00001, 1.5), st.integers(130_000, 220_000))
@@ -122,8 +122,8 @@ def test_transits_are_all_those_on_the_axis(n_ticks, period, phase):
 def coarse_best(scores, period_range, bounded=False):
     """The screen's best seed in one pool of 3-tick bins that lies in the middle of `scores`."""
     length, seeds = len(scores) // 3, np.full((1, 3, 5), -1e9)
-    layout = (np.array([length]), np.array([length]), np.array([3]), np.zeros(1))
-    ceilings, ranges = ceilings_of(scores if bounded else scores[:0]), (*(3.0 * p for p in period_range), 1e9, 0)
+    layout = coarse_fold.Layout(np.array([length]), np.array([length]), np.array([3]), np.zeros(1))
+    ceilings, ranges = ceilings_of(scores if bounded else scores[:0]), coarse_fold.Periods(*(3.0 * p for p in period_range), 1e9, 0)
     coarse_fold.fold_pools(scores, ceilings, 1.0, layout, 3 * length, ranges, 1.0, seeds)
     score, period, phase = seeds[0, seeds[0, :, 0].argmax(), :3]
     return score, period / 3, (phase - 1) / 3
@@ -169,13 +169,13 @@ def test_shared_and_saturated_sums_keep_the_whole_signal(kind, period, height):
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
-def test_both_folds_compile_to_vector_instructions(scores):
+def test_both_folds_compile_to_vector_instructions(star):
     def assembly(kernel, *arguments):
         fresh = numba.jit(**kernel.targetoptions)(kernel.py_func)  # cached code cannot be inspected
         fresh(*arguments)
         return fresh.inspect_asm(fresh.signatures[0])
 
-    layout = (np.array([900]), np.array([900]), np.array([3]), np.zeros(1))
+    layout = coarse_fold.Layout(np.array([900]), np.array([900]), np.array([3]), np.zeros(1))
     coarse = assembly(
         coarse_fold.fold_pools,
         np.zeros(2700, np.int8),
@@ -183,13 +183,13 @@ def test_both_folds_compile_to_vector_instructions(scores):
         1.0,
         layout,
         2700,
-        (600.0, 601.0, 1e9, 0),
+        coarse_fold.Periods(600.0, 601.0, 1e9, 0),
         1.0,
         np.zeros((1, 1, 5)),
     )
     lanes = np.zeros(48, dtype=np.float32)
     exact = assembly(
-        cells.fold_cell, scores.series.codes, scores.series.table, 5000.0, 0, lanes, 0.0, lanes.copy(), 1.0
+        cells.fold_cell, star.series.codes, star.series.table, 5000.0, 0, lanes, 0.0, lanes.copy()
     )
     assert len(re.findall(r"paddsb\s.*[xyz]mm", coarse)) >= 4
     assert len(re.findall(r"addps\s.*[xyz]mm", exact)) >= 9
@@ -204,9 +204,8 @@ def test_the_screen_gives_the_exhaustive_answer(config):
             10 ** rng.uniform(0.8, 2.1),
         )
         planet = planet_of_snr(curve, rng.uniform(9, 14), period_d, 135 + rng.uniform(0, period_d), rng.uniform(1.5, 8))
-        fast = scores_of(with_planet(curve, planet), config)
-        exact = Scores(replace(fast.setup, exhaustive=True), fast.events)
-        screened, oracle = (fold(one, (period_d * 0.996, period_d * 1.004))[0] for one in (fast, exact))
+        fast = star_of(with_planet(curve, planet), config)
+        screened, oracle = (fold(fast, (period_d * 0.996, period_d * 1.004), exhaustive)[0] for exhaustive in (False, True))
         assert screened.imes <= oracle.imes + 1e-6
         if oracle.imes > 40:
             compared += 1
@@ -216,7 +215,7 @@ def test_the_screen_gives_the_exhaustive_answer(config):
 
 def verdict(snr, rules=(3, 0.3, 0.02, 1e30)):
     snr = np.array(snr, dtype=float)
-    return maxima.passes_vetoes(np.nan_to_num([snr, np.isfinite(snr), 0 * snr]), rules)
+    return maxima.passes_vetoes(np.nan_to_num([snr, np.isfinite(snr), 0 * snr]), cells.Rules(*rules, 0.0))
 
 
 def test_peak_vetoes_count_transits_and_compare_depths():
@@ -235,50 +234,21 @@ def test_depth_veto_loses_two_percent_of_true_planets(count):
 
 def test_the_tail_of_a_peak_in_the_next_chunk_is_not_a_trigger():
     curve = gaussian(quarters=4, seed=5)
-    scores = scores_of(with_planet(curve, planet_of_snr(curve, 11, 0.35 * 150 + 0.003, 140.0, 9.0)))
-    best, grid = fold(scores, (52, 53))[0], scores.setup.grid((52, 53))
-    side = -1 if best.period_d > 52.5 else 1
+    star = star_of(with_planet(curve, planet_of_snr(curve, 11, 0.35 * 150 + 0.003, 140.0, 9.0)))
+    best, grid = fold(star, (52, 53))[0], star.grid((52, 53))
+    side = -1 if best.planet.period_d > 52.5 else 1
     tail = np.array([grid.number(52.5) + 2 * side])
-    assert grid.chunk(grid.period_d(tail))[0] != grid.chunk(best.period_d)
-    maximum = maxima.LocalMaxima(tail, np.array([best.phase]), np.array([60.0]), np.zeros(1))
-    assert peaks.best_trigger(scores.series, grid, maximum, PAPER) == best
-
-
-def test_rescoring_equals_a_tail_fitted_without_the_triggers_transits():
-    curve = gaussian(quarters=8, seed=6)
-    curve = with_planet(curve, planet_of_snr(curve, 10, 190.0, 200.0, 8.0))
-    plain, rescored = scores_of(curve, DEFAULT.updated({"tail": {"rescore": False}})), scores_of(curve, DEFAULT)
-    before, after = fold(plain, (189, 191))[0], fold(rescored, (189, 191))[0]
-    row, xi = np.flatnonzero(after.template == ROW_TEMPLATE)[0], np.empty(len(EDGES), dtype=np.float32)
-    snr, weight, time = np.concatenate(
-        [
-            [own.snr[row, : len(t)], own.weight[row, : len(t)], t]
-            for own in plain.events
-            for t in [own.whitened.segment.time]
-        ],
-        axis=1,
-    )
-    # The fold reads each transit at the tick nearest to it.
-    axis = plain.setup.axis
-    ticks = np.floor((after.epoch + after.period_d * np.arange(-4, 5) - axis.start) / axis.tick_d + 0.5)
-    offset = np.abs(time[:, None] - axis.start - ticks * axis.tick_d).min(axis=1) / curve.cadence_d
-    reach = int(load_bank().duration_cadences[after.template] / 2) + 1.5
-    tabulate_xi(
-        np.histogram(snr[(weight > 0) & (offset > reach)], EDGES)[0].astype(float), DEFAULT.tail.floor_samples, xi
-    )
-    assert after.cmes == pytest.approx(
-        after.umes + np.interp(snr[(offset < 0.5) & (weight > 0)], EDGES, xi).sum(), abs=0.5
-    )
-    assert after.imes > before.imes + 5
+    assert grid.chunk(grid.period_d(tail))[0] != grid.chunk(best.planet.period_d)
+    maximum = maxima.LocalMaxima(tail, np.array([best.peak.phase]), np.array([60.0]), np.zeros(1))
+    assert peaks.best_trigger(star.series, grid, maximum, PAPER) == best
 
 
 def test_three_strong_transits_are_scored_where_they_are_strongest():
     kept = []
     for seed in range(8):
         curve = gaussian(quarters=8, seed=seed)
-        scores = scores_of(with_planet(curve, planet_of_snr(curve, 12, 240.0, 200.0, 9.0)), DEFAULT)
-        uncorrected = replace(scores.setup, config=DEFAULT.updated({"tail": {"method": "none"}}))
-        found, strongest = (fold(own, (239, 241))[0] for own in (scores, Scores(uncorrected, scores.events)))
-        kept.append(found.umes / strongest.umes)
-    # The peak of a score that their own tail has capped keeps about two thirds.
+        star = star_of(with_planet(curve, planet_of_snr(curve, 12, 240.0, 200.0, 9.0)), DEFAULT)
+        uncorrected = replace(star, config=DEFAULT.updated({"tail": {"method": "none"}}))
+        found, strongest = (fold(scored, (239, 241))[0] for scored in (star, uncorrected))
+        kept.append(found.peak.umes / strongest.peak.umes)
     assert np.median(kept) > 0.98

@@ -57,7 +57,7 @@ def test_noise_gives_one_undetected_trigger_and_a_mask_removes_a_planet():
     assert result.masked == [fastmes.Mask(41.0, 150.0, 5.0)]
 
 
-def test_the_usual_range_follows_the_span_of_the_data():
+def test_the_usual_range_follows_the_days_observed():
     assert fastmes.search(gaussian(quarters=1)).period_range_d == (0.5, pytest.approx(45, abs=0.1))
     assert fastmes.search(gaussian(quarters=2)).period_range_d == (30, pytest.approx(90.5, abs=0.1))
 
@@ -110,34 +110,6 @@ def test_stellar_values_come_from_options_then_the_curve_then_the_sun(caplog):
 def test_a_mask_follows_measured_times_and_keeps_the_ephemeris_elsewhere():
     mask = fastmes.Mask(10.0, 0.0, 2.4, times=(10.5, 29.6))
     assert mask.covers(np.array([0, 10, 10.5, 20, 29.6, 30, 40.09, 40.1]), 0.02).tolist() == [1, 0, 1, 1, 1, 0, 1, 0]
-
-
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_settings_come_from_toml_and_round_trip(tmp_path, encoding):
-    path = tmp_path / "settings.toml"
-    path.write_text("threshold = 60\r\n[tail]\r\nmethod = 'rank'\r\n", encoding=encoding)
-    config = DEFAULT.updated_from(path)
-    assert (config.threshold, config.tail.method, config.tail.rescore) == (60, "rank", True)
-    assert PAPER.updated(json.loads(json.dumps(config.to_dict()))) == config
-
-
-@pytest.mark.parametrize(
-    ("text", "cause"),
-    [
-        ("treshold = 1", "no setting treshold"),
-        ("[noise]\nslice_cadences = 100", "power of two"),
-        ("[vetoes]\nmin_observed = nan", "must be from"),
-        ("[tail]\nmethod = 'x'", "one of"),
-        ("[tail]\nrescore = 1", "type bool"),
-        ("tail = 3", "group of settings"),
-        ("preset = 'paper'", "--preset"),
-        ("= =", "line 1"),
-    ],
-)
-def test_a_bad_setting_names_the_file_and_the_cause(tmp_path, text, cause):
-    (tmp_path / "bad.toml").write_text(text)
-    with pytest.raises(fastmes.InputError, match=f"bad.toml: .*{cause}"):
-        DEFAULT.updated_from(tmp_path / "bad.toml")
 
 
 def test_ranks_find_a_short_period_planet():

@@ -5,28 +5,20 @@ from unittest.mock import Mock
 
 import numpy as np
 import pytest
-from science_helpers import DEFAULT, gaussian, with_planet
+from science_helpers import DEFAULT, detections, gaussian, star_of, with_planet
 
 import fastmes
-from fastmes.mes import search
-from fastmes.pipeline import prepare
+from fastmes.finders import periodic
+from fastmes.finders.proposal import Proposal
 from fastmes.population.planet import Planet
-from fastmes.signals import scout
+from fastmes.signals.accept import accept
 from fastmes.signals.fit import fit_transit
-from fastmes.signals.signal import settle
 
 QUIET = gaussian(quarters=4, seed=1)
 
 
-def detections(curve, period=None, **options):
-    result = fastmes.search(curve, period=period, **options)
-    return sorted((one for one in result.candidates if one.detected), key=lambda one: one.period_d)
-
-
 def with_planets(*planets, curve=QUIET):
-    for planet in planets:
-        curve = with_planet(curve, planet)
-    return curve
+    return with_planet(curve, *planets)
 
 
 def test_finds_and_fits_every_planet_at_any_depth():
@@ -49,13 +41,13 @@ def test_a_strong_signal_outside_the_range_is_masked_and_does_not_alias(outside)
     result = fastmes.search(with_planets(outside), period=(30, 70))
     assert [(mask.source, round(mask.period_d, 2)) for mask in result.masked] == [("found", outside.period_d)]
     assert not result.candidates[0].detected
+    assert any(f"outside the range of 30-70 d, and masked: period {result.masked[0].period_d:.5f} d" in note for note in result.notes)
 
 
 @pytest.mark.parametrize("factor", [1 / 3, 1 / 2, 2, 5])
 def test_a_multiple_or_fraction_settles_on_the_true_period(factor):
     planet = Planet(12.0, 135, 4, 500)
-    setup = prepare(with_planets(planet), DEFAULT, [], QUIET.star)
-    settled, _ = settle(setup, replace(planet, period_d=12 * factor), [])
+    settled = accept(star_of(with_planets(planet), DEFAULT), Proposal(replace(planet, period_d=12 * factor))).planet
     assert (settled.period_d, settled.depth_ppm) == (pytest.approx(12, abs=2e-3), pytest.approx(500, rel=0.1))
 
 
@@ -96,7 +88,7 @@ def test_one_dominant_event_is_flagged():
     assert "single_event" in found.flags
 
 
-def test_a_wave_is_flagged_and_its_scout_leaves_it_unmasked():
+def test_a_wave_is_flagged_and_left_unmasked():
     curve = gaussian(quarters=16, seed=4)
     # Too faint for a notch in any one quarter, but coherent across them all.
     wave = replace(curve, flux=curve.flux + 2.3e-5 * np.sin(2 * np.pi * curve.time / 0.6))
@@ -111,20 +103,6 @@ def test_rolling_band_is_flagged_by_period_and_by_cadence_flags():
     short = with_planets(Planet(40.0, 150, 5, 600), curve=replace(QUIET, mission="Kepler"))
     assert detections(short, (39, 41))[0].flags == []
     assert detections(replace(short, quality=short.quality + 131072), (39, 41))[0].flags == ["rolling_band"]
-
-
-def test_scout_kernels_equal_their_plain_forms():
-    rng = np.random.default_rng(3)
-    power = rng.exponential(size=4000).astype(np.float32)
-    tops = np.arange(80, 3200)
-    sums = power[np.floor(tops[:, None] * np.arange(1, 9) / 8 + 0.5).astype(int)].sum(axis=1)
-    assert scout._best_comb(power, 8, 10.0, 400.0) == pytest.approx(
-        ((sums.max() - 8) / 8**0.5, tops[sums.argmax()] / 8)
-    )
-    ses = rng.standard_normal(1000).astype(np.float32)
-    folded = ses.reshape(-1, 50).sum(axis=0) / 20**0.5
-    dip, brightening, _, phase = scout._best_fold(ses, np.ones_like(ses), np.array([50 - 1e-9]))
-    assert (dip, brightening, phase) == pytest.approx((folded.max(), -folded.min(), folded.argmax()), abs=1e-4)
 
 
 def test_a_real_binary_is_not_reported_at_four_times_its_period(data):
@@ -177,23 +155,24 @@ def test_a_long_transit_that_swamps_the_psd_is_reported_whole():
 
 def test_a_fit_that_starts_at_the_highest_impact_still_converges():
     planet = Planet(73.9, 140, 1.82, 73_000, 0.81)
-    whitened = prepare(with_planets(planet), DEFAULT, (), QUIET.star).whiten(hidden=[planet.mask])
+    hidden = star_of(with_planets(planet), DEFAULT).hiding(planet)
+    whitened = [noise.revealing(noise.segment.hidden & noise.segment.observed) for noise in hidden.whitened]
     fitted = fit_transit(whitened, replace(planet, duration_h=2.8, depth_ppm=0.0, impact=0.99), QUIET.star)
     assert (fitted.duration_h, fitted.depth_ppm) == pytest.approx((planet.duration_h, planet.depth_ppm), rel=0.02)
 
 
 def test_an_exhaustive_search_screens_the_periods_outside_its_range(monkeypatch):
-    folds, best_trigger = [], search.best_trigger
+    folds, best_trigger = [], periodic.best_trigger
 
     def noted(series, grid, *rest):
         folds.append(round(float(grid.period_d(grid.last))))
         return best_trigger(series, grid, *rest)
 
-    exhaustive = Mock(wraps=search.exhaustive_maxima)
-    monkeypatch.setattr(search, "best_trigger", noted)
-    monkeypatch.setattr(search, "exhaustive_maxima", exhaustive)
-    irregular = [Planet(1e4, time, 7, 1500) for time in (150, 201, 333, 420)]
-    fastmes.search(with_planets(*irregular), period=(50, 50.1), exhaustive=True)
+    exhaustive = Mock(wraps=periodic.exhaustive_maxima)
+    monkeypatch.setattr(periodic, "best_trigger", noted)
+    monkeypatch.setattr(periodic, "exhaustive_maxima", exhaustive)
+    all_marginal = DEFAULT.updated({"signals": {"marginal_imes": 0, "max_count": 1}})
+    fastmes.search(QUIET, period=(50, 50.1), config=all_marginal, exhaustive=True)
     assert max(folds) > 100
     assert exhaustive.call_count == 1
 

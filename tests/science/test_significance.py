@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from science_helpers import DEFAULT, PAPER, gaussian, planet_of_snr, scores_of, with_planet
+from science_helpers import DEFAULT, PAPER, gaussian, planet_of_snr, star_of, with_planet
 from scipy import stats
 from scipy.special import expit
 
@@ -53,9 +53,9 @@ def test_entropy_limits_are_the_papers():
 
 @pytest.mark.parametrize("config", [PAPER, DEFAULT], ids=["paper", "default"])
 def test_fast_scrambles_score_as_the_plain_search_of_the_same_series(config):
-    scores = scores_of(CURVE, config)
-    grid = scores.setup.grid((41.2, 41.45), one_chunk=True)
-    scrambler = Scrambler.of(scores, grid)
+    star = star_of(CURVE, config)
+    grid = star.grid((41.2, 41.45), one_chunk=True)
+    scrambler = Scrambler.of(star, grid)
     fast = scrambler.best_imes(200, np.random.default_rng(2))
     plain = np.array(
         [
@@ -71,15 +71,15 @@ def test_fast_scrambles_score_as_the_plain_search_of_the_same_series(config):
 
 def test_a_scramble_permutes_whole_pieces_and_destroys_a_planet():
     result = result_for(12)
-    scores = scores_of(result.curve)
-    scrambler = Scrambler.of(scores, scores.setup.grid((21.2, 21.45), one_chunk=True))
+    star = star_of(result.curve)
+    scrambler = Scrambler.of(star, star.grid((21.2, 21.45), one_chunk=True))
     pieces = scrambler.pieces.draw(np.random.default_rng(3))
     series, _ = next(scrambler.scrambles(1, np.random.default_rng(3)))
     plain = np.concatenate(
-        [scores.series.codes[COMMON_STEP * start : COMMON_STEP * (start + n)] for start, n in pieces]
+        [star.series.codes[COMMON_STEP * start : COMMON_STEP * (start + n)] for start, n in pieces]
     )
     assert np.array_equal(series.codes[: len(plain)], plain)
-    assert np.array_equal(np.sort(series.codes), np.sort(scores.series.codes))
+    assert np.array_equal(np.sort(series.codes), np.sort(star.series.codes))
     assert pieces[:, 1].max() * COMMON_STEP * series.axis.tick_d < 21.2
     assert scrambler.best_imes(300, np.random.default_rng(4)).max() < 0.6 * result.candidates[0].imes
 
@@ -87,25 +87,25 @@ def test_a_scramble_permutes_whole_pieces_and_destroys_a_planet():
 @pytest.mark.parametrize("config", [PAPER, DEFAULT], ids=["paper", "default"])
 def test_a_fast_injection_scores_as_a_whole_search(config):
     curve = fastmes.simulate(quarters=8, seed=5)
-    scores = scores_of(curve, config)
+    star = star_of(curve, config)
     for period_d, duration_h in ((33.3, 1.5), (120.1, 6.0), (150.2, 20.0)):
         planet, window_d = planet_of_snr(curve, 11, period_d, 150.0, duration_h), (period_d - 0.2, period_d + 0.15)
-        fast = Injector(scores, scores.setup.grid(window_d, one_chunk=True), window_d).recover(planet)
+        fast = Injector(star, star.grid(window_d, one_chunk=True), window_d).recover(planet)
         whole = fastmes.search(with_planet(curve, planet), config=config).candidates[0]
         assert fast.imes == pytest.approx(whole.imes, abs=0.1)
 
 
 def test_an_injection_with_the_wrong_timing_does_not_count():
-    scores = scores_of(result_for(12).curve)
-    injector = Injector(scores, scores.setup.grid((21.2, 21.45), one_chunk=True), (21.2, 21.45))
+    star = star_of(result_for(12).curve)
+    injector = Injector(star, star.grid((21.2, 21.45), one_chunk=True), (21.2, 21.45))
     assert injector.recover(planet_of_snr(CURVE, 0.1, 21.3, 140.0, 1.0)) is not None
     assert injector.recover(planet_of_snr(CURVE, 0.1, 21.3, 140.09, 1.0)) is None
 
 
 def test_injection_weights_add_up_to_the_rate_of_transiting_planets(monkeypatch):
     monkeypatch.setattr("fastmes.significance.injections.SNR_EDGES", np.array([[0, 0], [1, 0], [1e6, 0]]))
-    scores, rng = scores_of(gaussian(quarters=1)), np.random.default_rng(6)
-    injector = Injector(scores, scores.setup.grid((20, 20.2), one_chunk=True), (20, 20.2))
+    star, rng = star_of(gaussian(quarters=1)), np.random.default_rng(6)
+    injector = Injector(star, star.grid((20, 20.2), one_chunk=True), (20, 20.2))
     expected = 0.2 * planets_smaller_than(np.array(20.0), 20.1) * transit_probability(20.1, 1.0)
     assert np.mean([injector.draw(8.0, rng).rate for _ in range(3000)]) == pytest.approx(expected, rel=0.08)
 

@@ -1,23 +1,24 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from science_helpers import DEFAULT, PAPER, events_of, gaussian, scores_of, segment_of
+from science_helpers import DEFAULT, PAPER, events_of, gaussian, star_of, segment_of
 from scipy import optimize, stats
 
 from fastmes.bank.templates import CENTRED_ROWS, HALF_WIDTH, load_bank
 from fastmes.conditioning.outliers import distance_to
-from fastmes.conditioning.whitening import blue, whiten
-from fastmes.ses import shape, tail, vetoes
+from fastmes.conditioning.whitening import whiten
+from fastmes.ses import correction, shape, vetoes
 from fastmes.ses.matched_filter import matched_filter, row_durations, row_supports
-from fastmes.ses.variance import CLIP_SNR, PRIOR_CADENCES, moving_variance
+from fastmes.ses.variance import CLIP_SNR, PRIOR_CADENCES, moving_variance, renormalise
 
 ROW = CENTRED_ROWS[np.searchsorted(load_bank().duration_cadences, 11)]
 
 
 @pytest.fixture(scope="module")
 def noise():
-    return scores_of(gaussian(quarters=48, seed=1)).events
+    return star_of(gaussian(quarters=48, seed=1)).events
 
 
 @pytest.fixture(scope="module")
@@ -60,17 +61,17 @@ def test_weight_beside_a_lone_missing_cadence_is_exact(segment):
     weight, dips = matched_filter(whitened, 0.05).weight[row], np.zeros((13, len(observed)))
     for dip, cadence in zip(dips, [*range(1994, 2006), 3000], strict=True):
         dip[cadence - HALF_WIDTH : cadence + HALF_WIDTH + 1] = load_bank().shapes[row]
-    exact = np.array([dip @ blue(whitened, dip) for dip in dips])
+    exact = np.array([dip @ whitened.blue(dip) for dip in dips])
     np.testing.assert_allclose((weight[1994:2006] / weight[3000]) ** 2, exact[:-1] / exact[-1], atol=0.01)
 
 
 def test_moving_variance_equals_its_plain_form():
     rng, blocks, half_window, half_gap = np.random.default_rng(4), 40, 9, 2
     snr = (rng.standard_t(3, 16 * blocks)).astype(np.float32)
-    weight, shown = (rng.random((2, len(snr))) > 0.2).astype(np.float32)
+    weight = (rng.random(len(snr)) > 0.2).astype(np.float32)
     found = np.empty(blocks)
-    moving_variance(snr, weight, shown, half_window, half_gap, np.zeros(blocks + 1), np.zeros(blocks + 1), found)
-    power, use, block = np.minimum(snr**2, CLIP_SNR**2), weight * shown > 0, np.arange(len(snr)) // 16
+    moving_variance(snr, weight, half_window, half_gap, np.zeros(blocks + 1), np.zeros(blocks + 1), found)
+    power, use, block = np.minimum(snr**2, CLIP_SNR**2), weight > 0, np.arange(len(snr)) // 16
     level = (power[use].sum() + 1) / (use.sum() + 1)
     for centre in range(blocks):
         middle = np.clip(centre, half_window, blocks - half_window - 1)
@@ -84,9 +85,9 @@ def test_scores_have_unit_variance_and_no_excess_beside_gaps(noise):
     for row in range(0, 64, 3):
         snr, kept, from_gap = np.concatenate(
             [
-                [own.snr[row, :n], own.weight[row, :n] > 0, distance_to(~own.whitened.good)]
-                for own in noise
-                if (n := len(own.whitened.good))
+                [scored.snr[row, :n], scored.weight[row, :n] > 0, distance_to(~scored.whitened.good)]
+                for scored in noise
+                if (n := len(scored.whitened.good))
             ],
             axis=1,
         )
@@ -99,20 +100,18 @@ def test_scores_have_unit_variance_and_no_excess_beside_gaps(noise):
 
 def test_scores_have_no_excess_beside_wide_gaps(noise):
     squares = []
-    for own in noise:
-        n, wide = len(own.whitened.good), np.convolve(own.whitened.good, np.ones(9), "same") == 0
-        near = (distance_to(wide) <= 5 + row_durations()[:, None]) & (own.weight[:, :n] > 0)
-        squares.append(own.snr[:, :n][near] ** 2)
+    for scored in noise:
+        n, wide = len(scored.whitened.good), np.convolve(scored.whitened.good, np.ones(9), "same") == 0
+        near = (distance_to(wide) <= 5 + row_durations()[:, None]) & (scored.weight[:, :n] > 0)
+        squares.append(scored.snr[:, :n][near] ** 2)
     assert 0.8 < np.concatenate(squares).mean() < 1.05
 
 
 def chi_squares(whitened, tests, row, cadences):
-    white, out, values = whitened.white.astype(np.float32), np.empty(16, dtype=np.float32), []
-    energy = np.append(0, np.cumsum(whitened.white**2))
-    for cadence in cadences:
-        shape.chi_squares(tests.parts[row], tests.mixing[row], row_supports()[row], white, energy, cadence, out)
-        values.append(out[: shape.N_TESTS].copy())
-    return np.array(values)
+    flux, out = shape.padded_flux(whitened.white, whitened.good), np.empty((len(cadences), 16), dtype=np.float32)
+    for cadence, values in zip(cadences, out, strict=True):
+        shape.chi_squares(tests, flux, row, cadence, values)
+    return out[:, : shape.N_TESTS]
 
 
 def test_piecewise_chi_square_equals_the_papers_formula(segment):
@@ -122,10 +121,10 @@ def test_piecewise_chi_square_equals_the_papers_formula(segment):
     data, parts = whitened.white[1000 - half : 1001 + half], tests.parts[ROW, : 2 * half + 1].astype(float)
     whole, found = parts[:, shape.WHOLE_LANE], chi_squares(whitened, tests, ROW, [1000])[0]
     for test, (first, count) in enumerate(zip(shape.FIRST_LANE, shape.PARTS, strict=True)):
-        own = parts[:, first : first + count]
-        np.testing.assert_allclose(own.sum(axis=1), whole, atol=1e-6)
-        np.testing.assert_allclose(whole @ own, 1 / count, atol=0.09)
-        expected = data @ own @ np.linalg.solve(own.T @ own, own.T @ data) - (data @ whole) ** 2
+        pieces = parts[:, first : first + count]
+        np.testing.assert_allclose(pieces.sum(axis=1), whole, atol=1e-6)
+        np.testing.assert_allclose(whole @ pieces, 1 / count, atol=0.09)
+        expected = data @ pieces @ np.linalg.solve(pieces.T @ pieces, pieces.T @ data) - (data @ whole) ** 2
         assert found[test] == pytest.approx(expected, abs=1e-3)
     assert found[-1] == pytest.approx(data @ data - (data @ whole) ** 2, rel=1e-4)
 
@@ -144,21 +143,22 @@ def test_piecewise_chi_square_has_its_stated_distribution(row):
         assert stats.kstest(wrong[:, test], "uniform").pvalue < 1e-6
 
 
+def vetted(segment, added=0.0):
+    """The scores, and the verdict on each."""
+    whitened = whiten(replace(segment, flux=segment.flux + added), PAPER)
+    filtered = matched_filter(whitened, PAPER.vetoes.min_observed)
+    renormalise(filtered.snr, filtered.weight, PAPER.variance)
+    return SimpleNamespace(snr=filtered.snr, verdict=vetoes.vet(filtered, whitened, PAPER))
+
+
 def test_outlier_veto_takes_a_deep_event_and_its_surroundings(segment):
-    verdict = events_of(segment, transit(segment, 2000, 10)).verdict[ROW]
+    verdict = vetted(segment, transit(segment, 2000, 10)).verdict[ROW]
     assert (verdict[1980:2021] == vetoes.OUTLIER).all()
-    assert vetoes.OUTLIER not in events_of(segment).verdict
-
-
-def test_default_preset_keeps_a_deep_transit_but_not_a_deep_flare_or_step(segment):
-    assert events_of(segment, transit(segment, 2000, 60), DEFAULT).verdict[ROW, 2000] == vetoes.DEEP
-    after = np.maximum(np.arange(len(segment.flux)) - 2000, 0)
-    for glitch in (5e-3 * np.exp(-after / 8), -5e-3 * np.exp(-after / 60)):
-        assert vetoes.DEEP not in events_of(segment, glitch * (after > 0), DEFAULT).verdict
+    assert vetoes.OUTLIER not in vetted(segment).verdict
 
 
 def test_tail_veto_keeps_the_peak_and_masks_its_wings(segment):
-    events = events_of(segment, transit(segment, 2000, 5.6 - events_of(segment).snr[ROW, 2000]))
+    events = vetted(segment, transit(segment, 2000, 5.6 - events_of(segment).snr[ROW, 2000]))
     snr, verdict = events.snr[:, 1995:2006], events.verdict[:, 1995:2006]
     assert events.verdict[ROW, 2000] == vetoes.KEPT
     assert (verdict[ROW:][(snr[ROW:] > 2.3) & (snr[ROW:] < snr.max() - 2.3)] == vetoes.TAIL).all()
@@ -169,16 +169,16 @@ def test_step_veto_takes_a_step_that_would_trigger(segment):
     step = -8e-4 * (np.arange(len(segment.flux)) >= 2000)
     off = PAPER.updated({"vetoes": {"step_snr": 1e6, "shape_p_faint": 1e-30, "shape_p_bright": 1e-30}})
     vetoed, unvetoed = (
-        np.max((own.snr * (own.weight > 0))[:, 1970:2030])
-        for own in (events_of(segment, step), events_of(segment, step, off))
+        np.max((scored.snr * (scored.weight > 0))[:, 1970:2030])
+        for scored in (events_of(segment, step), events_of(segment, step, off))
     )
     assert unvetoed > 3.5
     assert vetoed < 2.5
-    assert vetoes.STEP in events_of(segment, step).verdict[:, 1970:2030]
+    assert vetoes.STEP in vetted(segment, step).verdict[:, 1970:2030]
 
 
 def test_edge_veto_masks_one_duration(segment):
-    verdict, reach = events_of(segment).verdict[ROW, : len(segment.flux)], int(np.ceil(row_durations()[ROW]))
+    verdict, reach = vetted(segment).verdict[ROW, : len(segment.flux)], int(np.ceil(row_durations()[ROW]))
     assert np.flatnonzero(verdict == vetoes.EDGE).tolist() == [
         *range(reach),
         *range(len(verdict) - reach, len(verdict)),
@@ -187,7 +187,7 @@ def test_edge_veto_masks_one_duration(segment):
 
 def test_shape_veto_takes_a_dip_of_the_wrong_shape(segment):
     ragged = transit(segment, 2000, 5.5) * (1 + 1.0 * (np.arange(len(segment.flux)) % 2 - 0.5) * 2)
-    events = events_of(segment, ragged)
+    events = vetted(segment, ragged)
     assert events.snr[ROW, 2000] > 2.5
     assert events.verdict[ROW, 2000] == vetoes.SHAPE
 
@@ -195,13 +195,13 @@ def test_shape_veto_takes_a_dip_of_the_wrong_shape(segment):
 def test_true_transits_pass_at_the_stated_rates():
     lost = {"faint": [], "bright": [], "near gap": []}
     for seed in range(150):
-        own = segment_of(gaussian(seed=200 + seed, gaps=False))
-        observed, cadences = own.observed.copy(), np.arange(300, 4200, 320)
+        segment = segment_of(gaussian(seed=200 + seed, gaps=False))
+        observed, cadences = segment.observed.copy(), np.arange(300, 4200, 320)
         for cadence in cadences[::3]:
             observed[cadence + 25 : cadence + 35] = False
-        comb = transit(own, 300, 3)
+        comb = transit(segment, 300, 3)
         comb = sum(np.roll(comb, cadence - 300) * (5 / 3 if i % 6 == 4 else 1) for i, cadence in enumerate(cadences))
-        events = events_of(replace(own, observed=observed), comb)
+        events = vetted(replace(segment, observed=observed), comb)
         for i, cadence in enumerate(cadences):
             snr, verdict = events.snr[ROW, cadence], events.verdict[ROW, cadence]
             if 2 < snr < 6 and verdict != vetoes.OUTLIER:
@@ -217,49 +217,52 @@ def test_true_transits_pass_at_the_stated_rates():
 
 
 def histogram(values):
-    return np.histogram(values, tail.EDGES)[0].astype(float)
+    return np.histogram(values, correction.EDGES)[0].astype(float)
 
 
 def test_mixture_fit_finds_the_plain_maximum_likelihood():
     rng = np.random.default_rng(5)
     values = rng.standard_normal(400_000) * np.where(rng.random(400_000) < 0.02, 2.0, 1.0)
-    dips = values[(values > 0) & (values < tail.FITTED_SNR)]
+    dips = values[(values > 0) & (values < correction.FITTED_SNR)]
 
     def cost(guess):
         return -np.log((1 - guess[0]) * stats.norm.pdf(dips) + guess[0] * stats.norm.pdf(dips, scale=guess[1])).sum()
 
     plain = optimize.minimize(cost, [0.05, 1.7], bounds=[(1e-5, 0.5), (1.1, 5)], method="Nelder-Mead").x
-    share, width = tail.fit_mixture(histogram(values))
+    share, width = correction.fit_mixture(histogram(values))
     assert width == pytest.approx(plain[1], rel=0.04)
     assert share == pytest.approx(plain[0], rel=0.25)
     assert (share, width) == pytest.approx((0.02, 2.0), rel=0.3)
 
 
 def test_xi_is_the_log_ratio_of_densities_and_nil_for_gaussian_noise():
-    counts, xi = histogram(stats.norm.ppf((np.arange(70_000) + 0.5) / 70_000)), np.empty(len(tail.EDGES), np.float32)
-    tail.tabulate_xi(counts, 0.0, xi)
-    assert np.abs(xi[np.abs(tail.EDGES) <= 4]).max() < 0.1
+    counts, xi = histogram(stats.norm.ppf((np.arange(70_000) + 0.5) / 70_000)), np.empty(len(correction.EDGES), np.float32)
+    correction.tabulate_xi(counts, xi)
+    assert np.abs(xi[np.abs(correction.EDGES) <= 4]).max() < 0.1
     counts += histogram(2 * stats.norm.ppf((np.arange(700) + 0.5) / 700))
-    tail.tabulate_xi(counts, 0.0, xi)
-    share, width = tail.fit_mixture(counts)
+    correction.tabulate_xi(counts, xi)
+    share, width = correction.fit_mixture(counts)
     measured = (1 - share) * stats.norm.pdf(5) + share * stats.norm.pdf(5, scale=width)
-    assert np.interp(5, tail.EDGES, xi) == pytest.approx(2 * np.log(stats.norm.pdf(5) / measured), abs=1e-3)
-    assert np.interp(5, tail.EDGES, xi) < -7
+    assert np.interp(5, correction.EDGES, xi) == pytest.approx(2 * np.log(stats.norm.pdf(5) / measured), abs=1e-3)
+    assert np.interp(5, correction.EDGES, xi) < -7
 
 
 def test_a_deep_event_is_weighed_at_its_true_depth():
-    quantiles, xi = (np.arange(70_000) + 0.5) / 70_000, np.empty(len(tail.EDGES), np.float32)
+    quantiles, xi = (np.arange(70_000) + 0.5) / 70_000, np.empty(len(correction.EDGES), np.float32)
     counts = histogram(np.append(stats.norm.ppf(quantiles), np.linspace(4, 6, 12)))
-    tail.tabulate_xi(counts, 0.0, xi)
-    share, width = tail.fit_mixture(counts)
-    seen = tail.compress(15.0)
+    correction.tabulate_xi(counts, xi)
+    share, width = correction.fit_mixture(counts)
+    scores, weights = np.array([[15.0], [1.0]])
+    correction.compress(scores, weights)
+    (seen,) = scores
+    assert seen / weights[0] == pytest.approx(15)
     assert seen == pytest.approx(7 + np.log(9))
     measured = share * stats.norm.pdf(15, scale=width) / stats.norm.pdf(0)
-    assert seen**2 + np.interp(seen, tail.EDGES, xi) == pytest.approx(-2 * np.log(measured), rel=0.02)
+    assert seen**2 + np.interp(seen, correction.EDGES, xi) == pytest.approx(-2 * np.log(measured), rel=0.02)
     assert np.isfinite(xi).all()
 
 
 def test_ranks_make_a_heavy_tail_gaussian():
     values = np.random.default_rng(6).standard_t(4, 100_000)
-    ranked = np.interp(values, tail.EDGES, tail.gaussian_ranks(histogram(values)[None])[0])
+    ranked = np.interp(values, correction.EDGES, correction.gaussian_ranks(histogram(values)[None])[0])
     assert abs(stats.kurtosis(ranked)) < 0.05 < 2 < stats.kurtosis(values)

@@ -1,0 +1,51 @@
+"""A module imports only from its own layer and from earlier ones."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+# Modules that are not named, such as `config` and `result`, come first of all.
+LAYERS = [
+    *("io", "population", "bank", "conditioning", "ses", "mes", "mes.screen", "context", "finders", "signals"),
+    *("vetting", "significance", "simulation", "pipeline", "report", "runner"),
+]
+# Methods that import what they need when they are called.
+LAZY = {("result", "report"), ("lightcurve", "io")}
+
+
+def layer_of(module):
+    return max((rank for rank, name in enumerate(LAYERS) if f"{module}.".startswith(f"{name}.")), default=-1)
+
+
+def upward_imports(module, source):
+    tree = ast.parse(source)
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            for name in (prefix + alias.name for alias in node.names):
+                package, _, imported = name.partition(".")
+                excused = node not in tree.body and (module, imported.partition(".")[0]) in LAZY
+                if package == "fastmes" and layer_of(imported) > layer_of(module) and not excused:
+                    yield name
+
+
+def test_imports_run_one_way():
+    paths = sorted(set((ROOT / "fastmes").rglob("*.py")) - {ROOT / "fastmes" / "__init__.py"})
+    sources = {".".join(path.relative_to(ROOT / "fastmes").with_suffix("").parts): path.read_text() for path in paths}
+    assert len(sources) > 50
+    assert [(module, name) for module, source in sources.items() for name in upward_imports(module, source)] == []
+
+
+@pytest.mark.parametrize(
+    ("module", "source"),
+    [
+        ("ses.dips", "from fastmes.mes.grid import Grid"),
+        ("mes.cells", "from fastmes.mes import screen"),
+        ("config", "def late():\n    import fastmes.pipeline"),
+        ("result", "from fastmes.report.figure import overview"),
+    ],
+)
+def test_an_import_the_other_way_is_noticed(module, source):
+    assert list(upward_imports(module, source))
