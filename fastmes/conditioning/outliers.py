@@ -10,7 +10,8 @@ SCATTER_SAMPLES = 1024  # enough for a robust scatter good to 4%
 DIP_SIGMA = 3.0  # two cadences in a row this low are a dip, not an outlier
 LONG_HALF_WINDOW = 100  # cadences; well over the longest template
 SPIKE_REACH = 3  # cadences that one bad point disturbs most
-LONE_SPIKE_SHARE = 0.35  # of a spike's height, what may be left around it once it is removed
+# Of a spike's height, what may be left around it once it is removed. A low one may be most of a very short transit.
+LONE_HIGH_SHARE, LONE_LOW_SHARE = 0.35, 0.03
 
 
 def flux_outliers(flux: np.ndarray, observed: np.ndarray, settings: Outliers) -> tuple[np.ndarray, np.ndarray]:
@@ -109,7 +110,8 @@ def spikes(blued: np.ndarray, observed: np.ndarray, inverse: np.ndarray, sigma: 
             for j in range(max(i - SPIKE_REACH, 0), min(i + SPIKE_REACH + 1, n)):
                 highest = max(highest, abs(blued[j]))
                 left = max(left, observed[j] * abs(blued[j] - blued[i] * inverse[abs(i - j)] / inverse[0]))
-            found[i] = height >= highest and not (lone and left > max(LONE_SPIKE_SHARE * height, limit / 2))
+            share = LONE_HIGH_SHARE if blued[i] > 0 else LONE_LOW_SHARE
+            found[i] = height >= highest and not (lone and left > max(share * height, limit / 2))
     return found
 
 

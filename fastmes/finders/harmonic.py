@@ -29,6 +29,7 @@ DURATIONS_CADENCES = (2.5, 5.0, 10.0, 20.0)
 TRIAL_PERIODS = 25
 FAMILIES, LINE_BINS, LINE_SHARE = 3, 3.0, 0.002  # a line's half width is the sum of so many bins and of this share
 LEAST_REACH = 0.5
+SMOOTHED_PARTS = 16  # the PSD is smoothed over one such part on each side
 
 
 def harmonic(star: StarContext) -> Iterator[Proposal]:
@@ -57,10 +58,7 @@ def _folded_combs(whitened: Sequence[Whitened], axis: Axis, settings: Finders) -
     if not combs:
         return []
 
-    psd = max(whitened, key=lambda part: part.good.sum()).psd
-    gain = np.interp(
-        np.fft.rfftfreq(SHAPE_SIZE), np.linspace(0, 0.5, len(psd)), np.append(0, (psd[-1] / psd[1:]) ** 0.5)
-    )
+    gain = _smooth_gain(max(whitened, key=lambda part: part.good.sum()).psd)
     bank, best = load_bank(), dict[int, tuple[float, Planet]]()
     for template in np.searchsorted(bank.duration_cadences, DURATIONS_CADENCES):
         taps = np.fft.fftshift(np.fft.irfft(template_spectra(SHAPE_SIZE)[CENTRED_ROWS[template]] * gain))[1:]
@@ -75,6 +73,14 @@ def _folded_combs(whitened: Sequence[Whitened], axis: Axis, settings: Finders) -
                 if snr > max(best.get(family, (least_snr,))[0], settings.dip_over_brightening * brightening):
                     best[family] = snr, Planet(period * day, axis.start + phase * day, float(24 * duration * day), 0.0)
     return [planet for _, planet in sorted(best.values(), key=lambda found: -found[0])]
+
+
+def _smooth_gain(psd: np.ndarray) -> np.ndarray:
+    """The whitening filter without its ripples. If the PSD resolves the signal's own lines, those would shun it."""
+    window = np.hanning(2 * (len(psd) // SMOOTHED_PARTS) + 3)
+    log_psd = np.convolve(np.pad(np.log(psd[1:]), len(window) // 2, "edge"), window / window.sum(), "valid")
+    gain = np.append(0, np.exp((log_psd[-1] - log_psd) / 2))
+    return np.interp(np.fft.rfftfreq(SHAPE_SIZE), np.linspace(0, 0.5, len(psd)), gain)
 
 
 def _combs(power: np.ndarray, lowest: float, highest: float, least_sigma: float) -> list[tuple[int, float, int]]:

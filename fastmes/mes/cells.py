@@ -82,7 +82,7 @@ def wrapped(phase: int, period: float) -> int:
 
 
 @kernel
-def transits(n_ticks: int, period: float, phase: int) -> tuple[float, int]:
+def transits(n_ticks: int, period: float, phase: float) -> tuple[float, int]:
     """The number of transits on the axis, and a start such that transit i is at tick int(start + i · period)."""
     centre = n_ticks // 2 + N_SHIFTS * phase + 0.5
     start = max(centre - np.floor(centre / period) * period, 0.0)

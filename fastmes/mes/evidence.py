@@ -50,7 +50,7 @@ def new_lanes() -> Lanes:
 
 
 @kernel
-def weigh_cell(fold: Fold, period: float, phase: int, prior: np.ndarray, lanes: Lanes) -> float:
+def weigh_cell(fold: Fold, period: float, phase: float, prior: np.ndarray, lanes: Lanes) -> float:
     """MMES at one cell. Fills `lanes`."""
     seen = _gathered(fold, period, phase, lanes)
     sums, depth = np.zeros((4, N_TEMPLATES)), np.empty(N_TEMPLATES)
@@ -83,7 +83,7 @@ def weigh_cell(fold: Fold, period: float, phase: int, prior: np.ndarray, lanes: 
 
 
 @inlined
-def _gathered(fold: Fold, period: float, phase: int, lanes: Lanes) -> _Transits:
+def _gathered(fold: Fold, period: float, phase: float, lanes: Lanes) -> _Transits:
     """The cell's transits, each dip's ξ with the others left out of the rates. Fills `lanes.umes` and `.observed`."""
     codes, table, rates = fold.codes, fold.table, fold.rates
     start, count = transits(len(codes), period, phase)
@@ -110,7 +110,7 @@ def _gathered(fold: Fold, period: float, phase: int, lanes: Lanes) -> _Transits:
             seen.alone[i, k] = snr2 + seen.xi[i, k]
             plain[0, k] += score * untemper
             plain[1, k] += variance * untemper
-            plain[2, k] += variance > 0
+            plain[2, k] += score != 0
     for k in range(N_TEMPLATES):
         lanes.umes[k], lanes.observed[k] = max(plain[0, k], 0.0) ** 2 / max(plain[1, k], 1e-30), plain[2, k]
     return seen
@@ -149,7 +149,8 @@ def _climb_depth(seen: _Transits, spoilt_snr2: float, min_transits: int, depth: 
                 bound = seen.alone[i, k] - spoilt_snr2 if measured < expected else 0.0
                 agrees = np.float64((term >= bound) & (expected > 0))
                 total[k] += max(term, bound)
-                agreeing[k] += agrees * min(depth[k] * expected, 1.0)  # one with next to no weight is no witness
+                # One with next to no weight is no witness, and nor is a mere limit.
+                agreeing[k] += agrees * min(depth[k] * expected, 1.0) * (measured != 0)
                 score[k] += agrees * measured
                 variance[k] += agrees * seen.variance[i, k]
         moved = False

@@ -26,6 +26,7 @@ from fastmes.mes.series import SCORE, VARIANCE, XI, Series
 
 WINDOW = 40  # periods and phases on each side of a peak that belong to it at most
 _SIDE = 2 * WINDOW + 1
+ON_PEAK = 1e30  # in place of the MMES of a cell that needs no climb
 CLIMB_DROP = 1.5  # a climb crosses valleys this deep; deeper ones are crossed by the integration
 
 
@@ -38,7 +39,7 @@ class LocalMaxima(NamedTuple):
     penalty: np.ndarray  # what the correction took from the best template
 
 
-class Summit(NamedTuple):
+class Top(NamedTuple):
     """The highest cell of a region, and the log of the sum of exp(MMES) over the region."""
 
     number: int
@@ -62,7 +63,7 @@ def climb(series: Series, grid: Grid, numbers: np.ndarray, phases: np.ndarray, c
 
 def unclimbed(numbers: np.ndarray, phases: np.ndarray, on_peak: bool = False) -> LocalMaxima:
     """Cells to weigh whatever the plain sums make of them. Each is integrated, unless it is `on_peak` and low."""
-    return LocalMaxima(numbers, phases, np.full(len(numbers), 1e30 if on_peak else np.inf), np.zeros(len(numbers)))
+    return LocalMaxima(numbers, phases, np.full(len(numbers), ON_PEAK if on_peak else np.inf), np.zeros(len(numbers)))
 
 
 def joined(parts: Sequence[LocalMaxima]) -> LocalMaxima:
@@ -77,7 +78,7 @@ def new_workspace() -> Workspace:
 
 
 @kernel
-def flood(fold: Fold, number: int, phase: int, drop: float, share: float, workspace: Workspace) -> Summit:
+def flood(fold: Fold, number: int, phase: int, drop: float, share: float, workspace: Workspace) -> Top:
     """Spread from a cell through neighbours over (`share` · the highest MMES so far - `drop`)."""
     codes, table, grid = fold.codes, fold.table, fold.grid
     marks, queue, scores, terms = workspace.marks, workspace.queue, workspace.scores, workspace.terms
@@ -98,7 +99,7 @@ def flood(fold: Fold, number: int, phase: int, drop: float, share: float, worksp
                     marks[cell] = visit
                     cell_phase = wrapped(phase + column - WINDOW, period)
                     if fold.weighed:
-                        score = weigh_cell(fold, period, cell_phase, prior, workspace.lanes)
+                        score = weigh_cell(fold, period, float(cell_phase), prior, workspace.lanes)
                     else:
                         score = fold_cell(codes, table, period, cell_phase, prior, share * best - drop, terms)
                     if score > best:
@@ -116,7 +117,7 @@ def flood(fold: Fold, number: int, phase: int, drop: float, share: float, worksp
     weight = 0.0
     for i in range(tail):
         weight += np.exp(scores[i] - best) * (scores[i] >= share * best - drop or scores[i] == best)
-    return Summit(best_number, best_phase, best, best + np.log(weight))
+    return Top(best_number, best_phase, best, best + np.log(weight))
 
 
 @kernel

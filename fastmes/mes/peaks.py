@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastmes.bank.templates import load_bank
+from fastmes.bank.templates import N_SHIFTS, load_bank
 from fastmes.config import Config
 from fastmes.jit import inlined, kernel
 from fastmes.mes.cells import Fold, chunk_of, fold_of, period_ticks, prior_offset, template_prior
-from fastmes.mes.evidence import weigh_cell
+from fastmes.mes.evidence import Lanes, weigh_cell
 from fastmes.mes.grid import Grid
-from fastmes.mes.maxima import LocalMaxima, Summit, Workspace, best_template, flood, new_workspace, passes_vetoes
+from fastmes.mes.maxima import ON_PEAK, LocalMaxima, Top, Workspace, best_template, flood, new_workspace, passes_vetoes
 from fastmes.mes.series import SCORE, VARIANCE, XI, Series
 from fastmes.population.planet import Planet
 
@@ -19,14 +19,15 @@ PEAK_SHARE = 0.5  # of its height, down to which a peak reaches in the paper
 PEAK_DROP = 7.0  # and how far under its top it reaches in the model of evidence, where a peak may be far higher
 MOST_INTEGRATION_GAIN = 3.5  # IMES less MMES and prior; it would take 33 equal cells to pass it
 MOST_CLIMB = 6.0  # of the model of evidence, from a maximum of the plain fold to its own
+GRID_LOSS = 2.0  # the most that missing the ephemeris by half a cell divides the score of a short transit by
 MOST_UNSPOILING = 8.0  # what the model gives a maximum of the plain fold, beyond its penalty
 
 
 class Peak(NamedTuple):
     """An integrated peak, at its highest cell."""
 
-    number: int
-    phase: int
+    number: float  # whole in the paper; in the model of evidence a peak may lie between cells
+    phase: float
     template: int
     n_transits: int  # zero if it is not valid
     depth: float
@@ -64,7 +65,7 @@ def best_trigger(series: Series, grid: Grid, maxima: LocalMaxima, config: Config
 
 @inlined
 def _no_peak() -> Peak:
-    return Peak(0, 0, 0, 0, 0.0, 0.0, 0.0, 0.0, -np.inf)
+    return Peak(0.0, 0.0, 0, 0, 0.0, 0.0, 0.0, 0.0, -np.inf)
 
 
 @inlined
@@ -101,7 +102,7 @@ def _best_plain(fold: Fold, maxima: LocalMaxima) -> Peak:
                 bounds[i] = -np.inf
         umes, imes = score**2 / variance, integral + prior_offset(grid, number)
         if observed and imes > best.imes:
-            best = Peak(number, phase, template, observed, score / variance, umes, max(umes + xi, 0.0), mmes, imes)
+            best = Peak(float(number), float(phase), template, observed, score / variance, umes, max(umes + xi, 0.0), mmes, imes)
 
 
 @kernel
@@ -117,25 +118,44 @@ def _best_weighed(fold: Fold, maxima: LocalMaxima) -> Peak:
             return best
         number, phase = maxima.number[top], maxima.phase[top]
         if not weighed[top] and maxima.mmes[top] < np.inf:
-            mmes = weigh_cell(fold, period_ticks(grid, number), phase, template_prior(grid, number), lanes)
+            mmes = weigh_cell(fold, period_ticks(grid, number), float(phase), template_prior(grid, number), lanes)
+            mmes *= GRID_LOSS if maxima.mmes[top] == ON_PEAK else 1.0
             bounds[top], weighed[top] = mmes + prior_offset(grid, number) + MOST_CLIMB, True
             continue
         for i in range(len(bounds)):
             bounds[i] = -np.inf if maxima.number[i] == number and maxima.phase[i] == phase else bounds[i]
         number, phase, mmes, integral = _integrate(fold, number, phase, PEAK_DROP, 1.0, workspace)
-        prior, template, imes = template_prior(grid, number), 0, integral + prior_offset(grid, number)
-        weigh_cell(fold, period_ticks(grid, number), phase, prior, lanes)
+        prior, template = template_prior(grid, number), 0
+        fine_number, fine_phase, mmes = _between_cells(fold, number, phase, prior, lanes)
+        imes = max(integral, mmes - np.log(N_SHIFTS)) + prior_offset(grid, number)
         for k in range(len(prior)):
             template = k if lanes.cmes[k] + prior[k] > lanes.cmes[template] + prior[template] else template
         observed, cmes = int(lanes.observed[template]), lanes.cmes[template]
         if cmes > 0 and imes > best.imes:
-            best = Peak(
-                number, phase, template, observed, lanes.depth[template], lanes.umes[template], cmes, mmes, imes
-            )
+            depth, umes = lanes.depth[template], lanes.umes[template]
+            best = Peak(fine_number, fine_phase, template, observed, depth, umes, cmes, mmes, imes)
 
 
 @inlined
-def _integrate(fold: Fold, number: int, phase: int, drop: float, share: float, workspace: Workspace) -> Summit:
+def _between_cells(fold: Fold, number: int, phase: int, prior: np.ndarray, lanes: Lanes) -> tuple[float, float, float]:
+    """Climb from a cell by about a tick at a time, since a short transit is narrower than a cell. Fills `lanes` at the top."""
+    best, steps, moves, grid = -np.inf, 0, 0, fold.grid
+    for _ in range(2 * N_SHIFTS):
+        from_steps, from_moves = steps, moves
+        for way in range(0 if best == -np.inf else 1, 5):
+            step, move = from_steps + (way == 1) - (way == 2), from_moves + (way == 3) - (way == 4)
+            period = np.exp((number + step / 2) * grid.log_step) / grid.tick_d
+            mmes = weigh_cell(fold, period, phase + move / N_SHIFTS, prior, lanes)
+            if mmes > best:
+                best, steps, moves = mmes, step, move
+        if steps == from_steps and moves == from_moves:
+            break
+    period = np.exp((number + steps / 2) * grid.log_step) / grid.tick_d
+    return number + steps / 2, phase + moves / N_SHIFTS, weigh_cell(fold, period, phase + moves / N_SHIFTS, prior, lanes)
+
+
+@inlined
+def _integrate(fold: Fold, number: int, phase: int, drop: float, share: float, workspace: Workspace) -> Top:
     reached = -np.inf
     while True:
         top = flood(fold, number, phase, drop, share, workspace)

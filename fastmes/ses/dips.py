@@ -117,8 +117,8 @@ def class_shares() -> np.ndarray:
 
 @inlined
 def _temper(snr: float, limit: float) -> float:
-    """What an SNR² is multiplied by, so that it levels off at `limit`²."""
-    return (1 + (snr / limit) ** 4) ** -0.5
+    """What an SNR² is multiplied by, so that it never passes `limit`²."""
+    return min(limit / snr, 1.0) ** 2
 
 
 @kernel

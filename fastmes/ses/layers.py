@@ -49,6 +49,7 @@ class Layers:
     background: Layer
     rounds: np.ndarray  # for each cadence, the round that masked it, from 1; 0 if none did
     config: Config
+    unmasked: Layer | None  # with the cadences of removed signals shown, if there are any
 
     def revealed(self) -> Iterator[tuple[Layer, np.ndarray]]:
         """The layer of each round, and that round's cadences."""
@@ -70,9 +71,10 @@ def layers_of(segment: Segment, config: Config, whiten: Callable[[Segment], Whit
             rounds, background = grown, _measured(whiten(rest), config)
         else:
             break
-    if segment.removed_depth.any():
-        rounds = _with_zones(rounds, _blended_zones(background, config), MOST_ROUNDS)
-    return Layers(background, rounds, config)
+    if not segment.removed_depth.any():
+        return Layers(background, rounds, config, None)
+    unmasked = _revealing(background, segment.removed_depth > 0, config)
+    return Layers(background, _with_zones(rounds, _blended_zones(unmasked, config), MOST_ROUNDS), config, unmasked)
 
 
 def _measured(whitened: Whitened, config: Config) -> Layer:
@@ -110,13 +112,13 @@ def _loud_zones(layer: Layer, config: Config) -> list[slice]:
     return [_zone(t, duration) for t, duration in loud or dips * crowded]
 
 
-def _blended_zones(background: Layer, config: Config) -> list[slice]:
+def _blended_zones(layer: Layer, config: Config) -> list[slice]:
     """Strong dips that the masks of removed signals cover, and that are too deep to be left by those signals."""
-    settings, removed_depth = config.glitches, background.whitened.segment.removed_depth
-    layer, zones = _revealing(background, removed_depth > 0, config), []
-    for t, duration in _peaks(layer, layer.highest, settings.strong_snr, settings.wing_share):
-        row, zone = layer.filtered.snr[:, t].argmax(), _zone(t, duration)
-        if 0 < settings.blend_share * removed_depth[zone].max() < layer.highest[t] / layer.filtered.weight[row, t]:
+    settings, removed_depth, zones = config.glitches, layer.whitened.segment.removed_depth, []
+    # A transit that was shallower than its fit leaves a brightening, whose wings are dips.
+    for t, duration in _peaks(layer, np.maximum(layer.highest, layer.brightest), settings.strong_snr, settings.wing_share):
+        row, zone = np.abs(layer.filtered.snr[:, t]).argmax(), _zone(t, duration)
+        if 0 < settings.blend_share * removed_depth[zone].max() < layer.filtered.snr[row, t] / layer.filtered.weight[row, t]:
             zones.append(zone)
     return zones
 

@@ -11,7 +11,7 @@ from fastmes.config import Config
 from fastmes.lazy import lazy
 from fastmes.ses.correction import compress, histogram_of
 from fastmes.ses.dips import DIP, NO_DIP, Scores, from_gap_d, gap_factor, take_dips
-from fastmes.ses.layers import HIDDEN, layers_of
+from fastmes.ses.layers import HIDDEN, Layer, layers_of
 from fastmes.ses.matched_filter import matched_filter
 from fastmes.ses.variance import renormalise
 from fastmes.ses.vetoes import KEPT, vet
@@ -26,7 +26,7 @@ class SingleEvents:
     segment: Segment
     whitened: Whitened  # with strong events and hidden transits as gaps
     snr: np.ndarray  # unit variance in noise
-    weight: np.ndarray  # the SNR of unit depth; zero where there is no data or a veto
+    weight: np.ndarray  # the SNR of unit depth; zero where there is no data or a veto. With an `snr` of 0, it is only a limit
     spectra: np.ndarray  # of the whitened templates
     dips: np.ndarray  # of type DIP
     owner: np.ndarray  # for each cadence, the number of its dip, or NO_DIP
@@ -67,11 +67,25 @@ def _with_dips(segment: Segment, config: Config, whiten: Whiten) -> SingleEvents
             columns = np.flatnonzero(cadences)
             snr[:, columns], weight[:, columns] = layer.filtered.snr[:, columns], layer.filtered.weight[:, columns]
         dips.append(take_dips(layer, cadences, True, scores, config))
+    if layers.unmasked is not None:
+        _note_absences(layers.unmasked, scores, config)
     spectra = background.filtered.spectra
     exposure = float(gap_factor(from_gap_d(segment, config), config.glitches) @ segment.observed)
     return SingleEvents(
         segment, background.whitened, snr, weight, spectra, np.concatenate(dips, dtype=DIP), scores.owner, exposure
     )
+
+
+def _note_absences(unmasked: Layer, scores: Scores, config: Config) -> None:
+    """Under a removed signal's mask only strong dips are taken. Where there is none, the depth is 0 within that limit.
+
+    So a fraction of a deep planet's period cannot hide its missing transits under a sibling's.
+    """
+    settings, removed_depth = config.glitches, unmasked.whitened.segment.removed_depth
+    calm = (unmasked.highest < settings.strong_snr) & (scores.owner[: len(removed_depth)] == NO_DIP)
+    columns = np.flatnonzero((removed_depth > 0) & calm)
+    limit = np.minimum(unmasked.filtered.weight[:, columns] / settings.strong_snr, 1 / (settings.blend_share * removed_depth[columns] + 1e-12))
+    scores.weight[:, columns] = np.where(scores.weight[:, columns] > 0, scores.weight[:, columns], limit)
 
 
 def _unowned(snr: np.ndarray) -> np.ndarray:

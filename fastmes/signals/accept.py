@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fastmes.conditioning.whitening import Whitened
 from fastmes.context import StarContext
 from fastmes.finders.proposal import Proposal
 from fastmes.mes.peaks import Peak
@@ -57,20 +56,32 @@ def accept(star: StarContext, proposal: Proposal, least_imes: float = -np.inf, a
 
 
 def _fitted(best: Scored, planet: Planet) -> Planet:
-    """Without the strong events that are far deeper than the planet: they are glitches or another's transits."""
-    star, whitened = best.star, []
-    deepest = star.config.finders.alike_ratio * max(best.trigger.peak.depth, planet.depth_ppm * 1e-6)
-    for events in star.events:
-        foreign = np.append(events.dips["depth"] > deepest, False)[events.owner[: len(events.segment.time)]]
-        whitened.append(events.whitened.revealing(_transits(events, planet, star) & ~foreign))
+    star, depth = best.star, max(best.trigger.peak.depth, planet.depth_ppm * 1e-6)
+    whitened = [
+        events.whitened.revealing(_transits(events, planet, star) & ~_far_deeper(events, depth, star))
+        for events in star.events
+    ]
     with star.clock.stage("fit"):
         return fit_transit(whitened, planet, star.host)
 
 
 def _traced(best: Scored, planet: Planet) -> Trace:
-    star = best.star
-    whitened: list[Whitened] = [events.whitened.revealing(_transits(events, planet, star)) for events in star.events]
+    """With the lesser strong events too, since a second eclipse or a brightening may be among them."""
+    star, depth = best.star, planet.depth_ppm * 1e-6
+    whitened = [
+        events.whitened.revealing(
+            _transits(events, planet, star)
+            | (events.whitened.segment.hidden & events.segment.observed & ~_far_deeper(events, depth, star))
+        )
+        for events in star.events
+    ]
     return trace(whitened, planet, star.host)
+
+
+def _far_deeper(events: SingleEvents, depth: float, star: StarContext) -> np.ndarray:
+    """The cadences of dips that must be glitches or another's transits."""
+    deeper = events.dips["depth"] > star.config.finders.alike_ratio * depth
+    return np.append(deeper, False)[events.owner[: len(events.segment.time)]]
 
 
 def _transits(events: SingleEvents, planet: Planet, star: StarContext) -> np.ndarray:

@@ -37,6 +37,8 @@ def with_measured_times(planet: Planet, trace: Trace, settings: Signals) -> Plan
     vertex = np.clip((after - before) / 2 / np.maximum(2 * peak - before - after, 1e-300), -0.5, 0.5)
     late_d = late_d[rows, best] + vertex * trace.cadence_d
     found = appeal[rows, best] > settings.timed_snr**2 / 2
+    # A transit that is there at its predicted time has not moved, whatever deeper dip lies beside it.
+    late_d[(np.abs(late_d) > duration_d) & (gain[:, reach] > settings.timed_snr**2 / 2)] = 0
     moved = (gain[rows, best] - gain[:, reach] > settings.wander_snr2) & (
         np.abs(late_d) > settings.wander_durations * duration_d + trace.cadence_d / 2
     )

@@ -73,13 +73,13 @@ def test_sharing_out_reaches_the_plain_fixed_point():
 
 
 def test_a_dip_owns_and_tempers_the_plain_run_of_scores_around_its_peak():
-    segment = segment_of(with_planet(QUIET, *transits([7])))
+    segment = segment_of(with_planet(QUIET, *transits([8])))
     plain = layers_of(segment, DEFAULT, lambda part: whiten(part, DEFAULT)).background
     scored = events_of(segment, config=DEFAULT)
     dip, owned = scored.dips[0], np.flatnonzero(scored.owner == 0)
     assert (dip["cadence"], dip["snr"]) == (plain.highest.argmax(), plain.highest.max())
     assert (plain.highest[owned] > CORE_SNR).all() and (plain.highest[[owned[0] - 1, owned[-1] + 1]] <= CORE_SNR).all()
-    temper = (1 + (dip["snr"] / SETTINGS.match_snr) ** 4) ** -0.5
+    temper = (SETTINGS.match_snr / dip["snr"]) ** 2
     tempered = np.sqrt(temper) * plain.filtered.snr[:, owned]
     np.testing.assert_allclose(scored.snr[:, owned], tempered, rtol=1e-5)
     fits = np.exp((tempered**2 - temper * dip["snr"] ** 2) / 2) * (tempered > CORE_SNR)

@@ -1,6 +1,7 @@
 from dataclasses import replace
 from types import SimpleNamespace
 
+import numba
 import numpy as np
 import pytest
 from science_helpers import DEFAULT, PAPER, events_of, gaussian, star_of, segment_of
@@ -13,6 +14,7 @@ from fastmes.ses import correction, shape, vetoes
 from fastmes.ses.matched_filter import matched_filter, row_durations, row_supports
 from fastmes.ses.variance import CLIP_SNR, PRIOR_CADENCES, moving_variance, renormalise
 
+compiled_chi_squares = numba.njit(lambda tests, flux, row, t, out: shape.chi_squares(tests, flux, row, t, out))
 ROW = CENTRED_ROWS[np.searchsorted(load_bank().duration_cadences, 11)]
 
 
@@ -110,7 +112,7 @@ def test_scores_have_no_excess_beside_wide_gaps(noise):
 def chi_squares(whitened, tests, row, cadences):
     flux, out = shape.padded_flux(whitened.white, whitened.good), np.empty((len(cadences), 16), dtype=np.float32)
     for cadence, values in zip(cadences, out, strict=True):
-        shape.chi_squares(tests, flux, row, cadence, values)
+        compiled_chi_squares(tests, flux, row, cadence, values)
     return out[:, : shape.N_TESTS]
 
 

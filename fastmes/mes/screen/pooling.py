@@ -107,7 +107,7 @@ def _best_template(
         row_snr, row_weight, table = snr[row], weight[row], gaussian[template]
         group_weight, scale = best_weight[group_of[template]], np.float32(1) / typical[template]
         for t in range(n):
-            values[t] = row_snr[t] if row_weight[t] > 0 else _EMPTY
+            values[t] = row_snr[t] if row_weight[t] > 0 and row_snr[t] != 0 else _EMPTY
             group_weight[t] = max(group_weight[t], row_weight[t] * scale)
         for t in range(n):
             if values[t] > CORRECTED_FROM_SNR:
