@@ -12,7 +12,7 @@ from tests.random_systems import Host, is_detected, match_of, stretch, strong_sy
 
 HALF = os.environ.get("FASTMES_HALF", "test")  # "fit" while settings are being chosen
 DEFAULT = [fastmes.Config.named("default")]
-SYSTEMS, OTHERS = 125, 8  # for each star: of the first promise, and of each other one
+SYSTEMS, OTHERS = 125, 4 if HALF == "fit" else 8  # for each star: of the first promise, and of each other one
 DAYS = (10.0, 1500.0)
 SNR_LADDER = (8, 12, 20, 50, 200, 1000)
 

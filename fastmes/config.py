@@ -105,7 +105,10 @@ class Glitches(Group):
     blend_share: float = within(0.05, 0, 1e6)  # of a removed signal's depth; a shallower dip in it is its residual
     match_snr: float = within(7.0, 4, 100)  # no transit matches the fold's time, shape and depth better than 1 / this
     spoilt_snr2: float = within(11.0, 0, 1e6)  # the most that a transit costs for being too shallow
-    alike_share: float = within(0.25, 0, 10)  # how far a planet's dips differ in depth and duration, beyond their errors
+    alike_share: float = within(
+        0.25, 0, 10
+    )  # how far a planet's dips differ in depth and duration, beyond their errors
+    excused_share: float = within(0.5, 0, 10)  # for each of those, the further like dips that are not held against it
     typical_dips: float = within(8.0, 1e-3, 1e4)  # transit-shaped glitches in four years, per e-fold of SNR at 5σ
     typical_artefacts: float = within(8.0, 1e-3, 1e4)  # the same for misshapen ones
     dip_slope: float = within(4.0, 0.5, 10)  # those numbers fall as these powers of the SNR
@@ -147,6 +150,7 @@ class Finders(Group):
     harmonic_snr: float = within(13.0, 5, 1e6)  # of its fold
     harmonic_cadences: int = within(10_000, 1, 10**7)  # in fewer, those two limits fall, to half at most
     dip_over_brightening: float = within(1.35, 0, 10)  # a whitened transit has bright wings, but a wave's are as high
+    sharp_share: float = within(0.5, 0, 1)  # of the limits on the fold, if the PSD may have flattened the lines
     anchor_snr: float = within(4.5, 3, 1e6)  # dips from here are linked into trains
     anchors: int = within(40, 2, 1000)  # the strongest so many
     alike_ratio: float = within(2.5, 1, 100)  # the most that two linked dips differ, in depth and in duration
@@ -164,7 +168,9 @@ class Signals(Group):
     swamping_share: float = within(0.05, 0, 1e6)  # if it holds this share of the power on its time scale
     most_fraction: int = within(24, 1, 100)  # periods down to 1 / this are tested
     most_multiple: int = within(8, 1, 100)
-    kept_share: float = within(0.5, 0, 1)  # of a signal's transits, that later masks must leave for a new score
+    kept_share: float = within(0.5, 0, 1)  # of its depth, that a strong signal must keep without the others
+    spoilt_share: float = within(0.25, 0, 10)  # a transit whose depth is this far from the median,
+    spoilt_sigma: float = within(5.0, 3, 1e6)  # and this many errors, is left out of the fit
     timed_snr: float = within(5.0, 2, 1e6)  # of a typical transit; fainter ones are not timed alone
     wander_snr2: float = within(25.0, 0, 1e6)  # a transit has moved if it gains this much,
     wander_durations: float = within(0.08, 0, 10)  # this far from the ephemeris

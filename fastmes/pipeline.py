@@ -66,7 +66,8 @@ def search(
     loop = Loop(context, finders, period_d)
     signals = loop.find_signals()
     events = _listed_events(loop, signals, notes)
-    found, removed = loop.rescored(signals), [one for one in signals if one not in loop.candidates(signals)]
+    found = sorted(loop.candidates(signals), key=lambda one: -one.imes)
+    removed = [one for one in signals if one not in found]
     outside = [one for one in removed if one.source is None]
     notes += [_named(signal, period_d) for signal in outside]
     result = Result(

@@ -4,6 +4,7 @@ Such a signal distorts the PSD and is notched out as lines, so it has to be foun
 """
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,12 +25,22 @@ LEAST_TRANSITS = 3
 CLIP_SIGMA = 8.0
 OVERSAMPLING = 2  # of the spectrum
 HARMONICS = (4, 8, 16, 32)
+SHARP_HARMONICS, SHARP_SIGMA_SHARE = 16, 0.8  # a sum of so many keeps this share of the best sum's excess
 MOST_POWER = 40.0  # counted from one harmonic, so that a comb outranks one loud line
 DURATIONS_CADENCES = (2.5, 5.0, 10.0, 20.0)
 TRIAL_PERIODS = 25
 FAMILIES, LINE_BINS, LINE_SHARE = 3, 3.0, 0.002  # a line's half width is the sum of so many bins and of this share
 LEAST_REACH = 0.5
 SMOOTHED_PARTS = 16  # the PSD is smoothed over one such part on each side
+
+
+class Comb(NamedTuple):
+    """Evenly spaced lines in the spectrum."""
+
+    family: int
+    frequency: float  # of the fundamental, in bins
+    harmonics: int
+    sharp: bool  # whether its high harmonics are strong, as a narrow dip's do
 
 
 def harmonic(star: StarContext) -> Iterator[Proposal]:
@@ -53,7 +64,9 @@ def _folded_combs(whitened: Sequence[Whitened], axis: Axis, settings: Finders) -
     shortest = SHORTEST_SIGNAL_D / axis.cadence_d
     # A signal that swamps the PSD reaches only an SNR that grows as the root of the data's length.
     reach = min(np.sqrt(seen.sum() / settings.harmonic_cadences), 1.0)
-    least_sigma, least_snr = (max(reach, LEAST_REACH) * limit for limit in (settings.harmonic_sigma, settings.harmonic_snr))
+    least_sigma, least_snr = (
+        max(reach, LEAST_REACH) * limit for limit in (settings.harmonic_sigma, settings.harmonic_snr)
+    )
     combs = _combs(power, size / longest, size / shortest, least_sigma)
     if not combs:
         return []
@@ -65,12 +78,15 @@ def _folded_combs(whitened: Sequence[Whitened], axis: Axis, settings: Finders) -
         ses = -series_of(spectrum * zero_phase_response(taps.astype(np.float32), size))[:n] * seen
         # The signal itself must not count as noise.
         ses /= np.float32(robust_scatter(ses.astype(float), seen > 0))
-        for family, frequency, count in combs:
+        for family, frequency, count, sharp in combs:
             duration, day = bank.duration_cadences[template], axis.cadence_d
             if duration < LONGEST_DUTY_CYCLE * size / frequency:
                 periods = size / (frequency + np.linspace(-2, 2, TRIAL_PERIODS) / count)
                 snr, brightening, period, phase = _best_fold(ses, seen, periods)
-                if snr > max(best.get(family, (least_snr,))[0], settings.dip_over_brightening * brightening):
+                least = max(least_snr, settings.dip_over_brightening * brightening) * (
+                    settings.sharp_share if sharp else 1
+                )
+                if snr > max(least, best.get(family, (0.0,))[0]):
                     best[family] = snr, Planet(period * day, axis.start + phase * day, float(24 * duration * day), 0.0)
     return [planet for _, planet in sorted(best.values(), key=lambda found: -found[0])]
 
@@ -83,20 +99,23 @@ def _smooth_gain(psd: np.ndarray) -> np.ndarray:
     return np.interp(np.fft.rfftfreq(SHAPE_SIZE), np.linspace(0, 0.5, len(psd)), gain)
 
 
-def _combs(power: np.ndarray, lowest: float, highest: float, least_sigma: float) -> list[tuple[int, float, int]]:
-    """The family, fundamental and number of harmonics of each comb. A family's lines are erased for the next.
-
-    So a star's rotation does not hide a planet.
-    """
+def _combs(power: np.ndarray, lowest: float, highest: float, least_sigma: float) -> list[Comb]:
+    """A family's lines are erased before the next is sought, so that a star's rotation does not hide a planet."""
     combs = []
     for family in range(FAMILIES):
         found = [(*_best_comb(power, count, lowest, highest), count) for count in HARMONICS]
-        combs += [(family, frequency, count) for sigma, frequency, count in found if sigma >= least_sigma]
+        combs += [
+            Comb(family, frequency, count, count >= SHARP_HARMONICS and sigma > SHARP_SIGMA_SHARE * max(found)[0])
+            for sigma, frequency, count in found
+            if sigma >= least_sigma
+        ]
         sigma, frequency, _ = max(found)
         if sigma < least_sigma:
             break
         harmonic_number = np.arange(len(power)) / frequency
-        on_line = np.abs(harmonic_number - np.rint(harmonic_number)) < np.minimum(LINE_BINS / frequency + LINE_SHARE * harmonic_number, 0.2)
+        on_line = np.abs(harmonic_number - np.rint(harmonic_number)) < np.minimum(
+            LINE_BINS / frequency + LINE_SHARE * harmonic_number, 0.2
+        )
         power = np.where(on_line, np.minimum(power, np.float32(1)), power)
     return combs
 

@@ -38,7 +38,6 @@ class Limits(NamedTuple):
     cadence: float  # in ticks
     alike_ratio: float
     most_orbits: int
-    min_transits: int
     spoilt_snr2: float
 
 
@@ -58,7 +57,7 @@ def strong_events(star: StarContext) -> Iterator[Proposal]:
         events = Events(time, duration, dips["depth"].copy(), ROW_TEMPLATE[dips["row"]], gain)
         limits = Limits(
             *(SHORTEST_SIGNAL_D / axis.tick_d, cadence, config.finders.alike_ratio, config.finders.most_orbits),
-            *(config.peaks.min_transits, config.glitches.spoilt_snr2),
+            config.glitches.spoilt_snr2,
         )
         trains = best_trains(events, anchors, star.series.codes, star.series.table, limits)
         trains = trains[trains[:, _GAIN] > 0]
@@ -92,7 +91,7 @@ def best_trains(
                     gain, period, epoch, count = _follow(
                         events, anchor, other, side * orbits, codes, table, limits, members
                     )
-                    if count >= limits.min_transits:
+                    if count:
                         _keep(trains, gain, period, epoch, len(codes), limits.cadence)
                         for member in members[: count if count >= EXPLAINED_FROM else 0]:
                             explained[member] = True

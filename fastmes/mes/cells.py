@@ -26,6 +26,7 @@ class Rules(NamedTuple):
     depth_p: float
     depth_veto_below: float
     spoilt_snr2: float
+    excused_share: float
 
 
 class Fold(NamedTuple):
@@ -43,7 +44,7 @@ class Fold(NamedTuple):
 def fold_of(series: Series, grid: Grid, config: Config, weighed: bool) -> Fold:
     peaks = config.peaks
     limits = (peaks.min_transits, peaks.min_observed_share, peaks.depth_p, peaks.depth_veto_below)
-    rules = Rules(*limits, config.glitches.spoilt_snr2)
+    rules = Rules(*limits, config.glitches.spoilt_snr2, config.glitches.excused_share)
     return Fold(series.codes, series.table, series.owners, series.rates, grid.packed, rules, weighed)
 
 

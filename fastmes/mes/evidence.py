@@ -118,12 +118,15 @@ def _gathered(fold: Fold, period: float, phase: float, lanes: Lanes) -> _Transit
 
 @inlined
 def _leave_out(fold: Fold, start: float, period: float, count: int, counts: np.ndarray) -> None:
-    """Take from `counts` the dips on an ephemeris that resemble its median dip. A planet would not explain others."""
+    """Take from `counts` the dips on an ephemeris that resemble its median dip.
+
+    A planet would also explain a few more like them: transits that a gap or a sibling has cut or moved.
+    """
     rates, dips, sizes = fold.rates, np.empty(count, dtype=np.int64), np.empty((2, count))
     found = 0
     for i in range(count):
         dips[found] = fold.owners[fold.codes[int(start + i * period)] >> SHIFT_BITS]
-        if dips[found] != NO_DIP:
+        if dips[found] != NO_DIP and (found == 0 or dips[found] != dips[found - 1]):
             sizes[0, found], sizes[1, found] = rates.log_duration[dips[found]], rates.log_depth[dips[found]]
             found += 1
     if found:
@@ -131,7 +134,7 @@ def _leave_out(fold: Fold, start: float, period: float, count: int, counts: np.n
         for dip in dips[:found]:
             unlike = max(abs(rates.log_duration[dip] - log_duration), abs(rates.log_depth[dip] - log_depth))
             for j in range(len(counts) if unlike < rates.log_error[dip] else 0):
-                counts[j] -= rates.shares[dip, j]
+                counts[j] -= (1 + fold.rules.excused_share) * rates.shares[dip, j]
 
 
 @kernel

@@ -102,7 +102,9 @@ def _best_plain(fold: Fold, maxima: LocalMaxima) -> Peak:
                 bounds[i] = -np.inf
         umes, imes = score**2 / variance, integral + prior_offset(grid, number)
         if observed and imes > best.imes:
-            best = Peak(float(number), float(phase), template, observed, score / variance, umes, max(umes + xi, 0.0), mmes, imes)
+            best = Peak(
+                float(number), float(phase), template, observed, score / variance, umes, max(umes + xi, 0.0), mmes, imes
+            )
 
 
 @kernel
@@ -151,7 +153,11 @@ def _between_cells(fold: Fold, number: int, phase: int, prior: np.ndarray, lanes
         if steps == from_steps and moves == from_moves:
             break
     period = np.exp((number + steps / 2) * grid.log_step) / grid.tick_d
-    return number + steps / 2, phase + moves / N_SHIFTS, weigh_cell(fold, period, phase + moves / N_SHIFTS, prior, lanes)
+    return (
+        number + steps / 2,
+        phase + moves / N_SHIFTS,
+        weigh_cell(fold, period, phase + moves / N_SHIFTS, prior, lanes),
+    )
 
 
 @inlined

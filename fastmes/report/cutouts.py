@@ -46,7 +46,9 @@ def cut_out(result: Result, candidate: Candidate, folded: Folded) -> Cutouts:
     for transit in np.split(rows, np.flatnonzero(np.diff(number[rows])) + 1) if len(rows) else ():
         # Each segment has its own level.
         transit = transit[curve.segment[transit] == curve.segment[transit[np.abs(offset_h[transit]).argmin()]]]
-        flux_ppm[transit] = 1e6 * (curve.flux[transit] / _baseline(offset_h[transit] / candidate.duration_h, curve.flux[transit]) - 1)
+        flux_ppm[transit] = 1e6 * (
+            curve.flux[transit] / _baseline(offset_h[transit] / candidate.duration_h, curve.flux[transit]) - 1
+        )
     kept = np.isfinite(flux_ppm)
     order = np.argsort(folded.offset_h)
     model_ppm = np.interp(offset_h[kept], folded.offset_h[order], folded.model_ppm[order])

@@ -62,7 +62,9 @@ def diagnose(result: Result) -> Diagnostics:
     star = StarContext.of(result.curve, result.config, given, result.star)
     masked = star.without(masks=found)
     masked = masked if masked.events else star
-    before, after, corrected = _single_events(masked.scores, result.candidates[0].template if result.candidates else N_SHORT)
+    before, after, corrected = _single_events(
+        masked.scores, result.candidates[0].template if result.candidates else N_SHORT
+    )
     return Diagnostics(
         spectra=[_spectrum(whitened) for whitened in masked.whitened],
         ses_before_vetoes=-before,

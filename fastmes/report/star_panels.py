@@ -109,7 +109,9 @@ def ses_histogram(axes: Axes, diagnostics: Diagnostics) -> None:
     edges = np.arange(-reach, reach + SES_BIN / 2, SES_BIN)
     counts = [np.histogram(np.clip(ses, -reach, reach), edges)[0] for ses in (before, after, diagnostics.ses_corrected)]
     vetoed = len(after) < len(before)
-    axes.stairs(counts[0], edges, color=style.BLUE, fill=True, alpha=0.2, label="Before vetoes" if vetoed else "Measured")
+    axes.stairs(
+        counts[0], edges, color=style.BLUE, fill=True, alpha=0.2, label="Before vetoes" if vetoed else "Measured"
+    )
     if vetoed:
         axes.stairs(counts[1], edges, color=style.MODEL, label="After vetoes")
     axes.stairs(counts[2], edges, color=style.GREEN, label="Corrected")

@@ -15,7 +15,9 @@ NUMBERS = {
     "n_transits": ("Transits", "d"),
     "imes": ("IMES", ".1f"),
 }
-EVENT_NUMBERS = {name: NUMBERS[name] for name in ("epoch", "duration_h", "depth_ppm", "radius_earth")} | {"snr": ("SNR", ".1f")}
+EVENT_NUMBERS = {name: NUMBERS[name] for name in ("epoch", "duration_h", "depth_ppm", "radius_earth")} | {
+    "snr": ("SNR", ".1f")
+}
 SHOWN_EVENTS = 10
 SIGNIFICANCE = {"p_planet": ("P_planet", ".3f"), "p_planet_err": ("±", ".3f"), "fap": ("FAP", ".2g")}
 
@@ -78,7 +80,10 @@ def _candidates_html(candidates: Sequence[Candidate]) -> str:
 
 
 def _events_html(events: Sequence[Event]) -> str:
-    rows = [[_cell(getattr(one, name), spec) for name, (_, spec) in EVENT_NUMBERS.items()] + [""] for one in events[:SHOWN_EVENTS]]
+    rows = [
+        [_cell(getattr(one, name), spec) for name, (_, spec) in EVENT_NUMBERS.items()] + [""]
+        for one in events[:SHOWN_EVENTS]
+    ]
     table = table_html([*(heading for heading, _ in EVENT_NUMBERS.values()), ""], rows)
     return f"<p>{events_heading(events)}</p>{table}" * bool(events)
 

@@ -116,9 +116,15 @@ def _blended_zones(layer: Layer, config: Config) -> list[slice]:
     """Strong dips that the masks of removed signals cover, and that are too deep to be left by those signals."""
     settings, removed_depth, zones = config.glitches, layer.whitened.segment.removed_depth, []
     # A transit that was shallower than its fit leaves a brightening, whose wings are dips.
-    for t, duration in _peaks(layer, np.maximum(layer.highest, layer.brightest), settings.strong_snr, settings.wing_share):
+    for t, duration in _peaks(
+        layer, np.maximum(layer.highest, layer.brightest), settings.strong_snr, settings.wing_share
+    ):
         row, zone = np.abs(layer.filtered.snr[:, t]).argmax(), _zone(t, duration)
-        if 0 < settings.blend_share * removed_depth[zone].max() < layer.filtered.snr[row, t] / layer.filtered.weight[row, t]:
+        if (
+            0
+            < settings.blend_share * removed_depth[zone].max()
+            < layer.filtered.snr[row, t] / layer.filtered.weight[row, t]
+        ):
             zones.append(zone)
     return zones
 

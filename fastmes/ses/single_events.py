@@ -26,7 +26,9 @@ class SingleEvents:
     segment: Segment
     whitened: Whitened  # with strong events and hidden transits as gaps
     snr: np.ndarray  # unit variance in noise
-    weight: np.ndarray  # the SNR of unit depth; zero where there is no data or a veto. With an `snr` of 0, it is only a limit
+    weight: (
+        np.ndarray
+    )  # the SNR of unit depth; zero where there is no data or a veto. With an `snr` of 0, it is only a limit
     spectra: np.ndarray  # of the whitened templates
     dips: np.ndarray  # of type DIP
     owner: np.ndarray  # for each cadence, the number of its dip, or NO_DIP
@@ -84,7 +86,10 @@ def _note_absences(unmasked: Layer, scores: Scores, config: Config) -> None:
     settings, removed_depth = config.glitches, unmasked.whitened.segment.removed_depth
     calm = (unmasked.highest < settings.strong_snr) & (scores.owner[: len(removed_depth)] == NO_DIP)
     columns = np.flatnonzero((removed_depth > 0) & calm)
-    limit = np.minimum(unmasked.filtered.weight[:, columns] / settings.strong_snr, 1 / (settings.blend_share * removed_depth[columns] + 1e-12))
+    limit = np.minimum(
+        unmasked.filtered.weight[:, columns] / settings.strong_snr,
+        1 / (settings.blend_share * removed_depth[columns] + 1e-12),
+    )
     scores.weight[:, columns] = np.where(scores.weight[:, columns] > 0, scores.weight[:, columns], limit)
 
 

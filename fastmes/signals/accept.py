@@ -1,17 +1,20 @@
 """The one step that turns a proposal into a signal: score it, and fit it if it is at least marginal."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fastmes.config import Config
 from fastmes.context import StarContext
 from fastmes.finders.proposal import Proposal
+from fastmes.masks import MARGIN
 from fastmes.mes.peaks import Peak
 from fastmes.population.planet import Planet
 from fastmes.ses.single_events import SingleEvents
 from fastmes.signals.fit import fit_transit
 from fastmes.signals.scoring import Scored, lies_within, scored
-from fastmes.signals.trace import Trace, trace
+from fastmes.signals.trace import Trace, Transits, trace
 from fastmes.signals.transit_times import with_measured_times
 
 MOST_FITS = 3  # while the fit keeps outgrowing the cadences that were shown to it
@@ -50,17 +53,43 @@ def accept(star: StarContext, proposal: Proposal, least_imes: float = -np.inf, a
         shown, again = planet, scored(star, Proposal(planet, swamps=True), aliases=False)
         best = Scored(max(again.trigger, best.trigger, key=lambda one: one.imes), again.star) if again else best
     with star.clock.stage("fit"):
-        if timed := with_measured_times(planet, _traced(best, planet), star.config.signals):
-            planet = _fitted(best, timed)
-        return Signal(planet, best.trigger.peak, _traced(best, planet), best.star is not star)
+        traced = _traced(best, planet)
+        if timed := with_measured_times(planet, traced, star.config.signals):
+            traced = _traced(best, planet := _fitted(best, timed))
+        if len(spoilt := _spoilt_times(traced.transits(planet), star.config)):
+            traced = _traced(best, planet := _fitted(best, planet, spoilt))
+        return Signal(planet, best.trigger.peak, traced, best.star is not star)
 
 
-def _fitted(best: Scored, planet: Planet) -> Planet:
-    star, depth = best.star, max(best.trigger.peak.depth, planet.depth_ppm * 1e-6)
+def remains(star: StarContext, planet: Planet) -> bool:
+    """Whether the planet's transits are still in the flux, under the masks of removed signals too."""
     whitened = [
-        events.whitened.revealing(_transits(events, planet, star) & ~_far_deeper(events, depth, star))
+        events.whitened.revealing(events.segment.observed | (events.segment.removed_depth > 0))
         for events in star.events
     ]
+    depths = trace(whitened, planet, star.host).transits(planet).depth if whitened else ()
+    return not len(depths) or bool(np.median(depths) > star.config.signals.kept_share * planet.depth_ppm * 1e-6)
+
+
+def _spoilt_times(transits: Transits, config: Config) -> np.ndarray:
+    """Of the transits that are far from the median depth, if they are few."""
+    settings, count = config.signals, len(transits.depth)
+    median = np.median(transits.depth) if count else 0.0
+    limit = np.maximum(settings.spoilt_share * median, settings.spoilt_sigma / np.sqrt(transits.weight))
+    spoilt = transits.time[np.abs(transits.depth - median) > limit]
+    return spoilt if count - len(spoilt) >= max(config.peaks.min_transits, 2 * len(spoilt)) else spoilt[:0]
+
+
+def _fitted(best: Scored, planet: Planet, spoilt: Iterable[float] = ()) -> Planet:
+    """Without the transits at the times `spoilt`."""
+    star, whitened = best.star, []
+    depth = max(best.trigger.peak.depth, planet.depth_ppm * 1e-6)
+    for events in star.events:
+        noise = events.whitened.revealing(_transits(events, planet, star) & ~_far_deeper(events, depth, star))
+        for time in spoilt:
+            inside = np.abs(events.segment.time - time) < (0.5 + MARGIN) * planet.duration_h / 24 + star.axis.cadence_d
+            noise = replace(noise, good=noise.good & ~inside) if inside.any() else noise
+        whitened.append(noise)
     with star.clock.stage("fit"):
         return fit_transit(whitened, planet, star.host)
 

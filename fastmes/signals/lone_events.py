@@ -9,7 +9,7 @@ from fastmes.ses.matched_filter import row_durations
 from fastmes.ses.single_events import SingleEvents
 from fastmes.signals.fit import fit_transit
 
-FIT_GAIN = 1.15  # the most that a fit adds to the SNR of a faint dip's best template
+FIT_GAIN = 1.15  # the most that a fit adds to the SNR of a dip's best template
 ONCE_D = 1e6  # the period of a transit that does not repeat
 
 
@@ -18,15 +18,14 @@ def lone_events(star: StarContext) -> list[Event]:
     settings, found = star.config.signals, []
     for scored in star.events:
         dips = scored.dips
-        listed = (FIT_GAIN * dips["snr"] > settings.event_snr) & (dips["rival_snr"] < dips["snr"]) & ~dips["blended"]
+        least = np.maximum(dips["rival_snr"], settings.event_snr)
+        hopeful = np.flatnonzero((FIT_GAIN * dips["snr"] > least) & ~dips["blended"])
         with star.clock.stage("fit"):
-            found += [_fitted(star, scored, int(number)) for number in np.flatnonzero(listed)]
+            found += [event for number in hopeful if (event := _fitted(star, scored, number)).snr >= least[number]]
     events: list[Event] = []
     for event in sorted(found, key=lambda one: -one.snr):
         # Two dips may be the two ends of one long event.
-        if event.snr >= settings.event_snr and all(
-            abs(event.epoch - one.epoch) > one.duration_h / 48 for one in events
-        ):
+        if all(abs(event.epoch - one.epoch) > one.duration_h / 48 for one in events):
             events.append(event)
     return events
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field, replace
 from fastmes.context import StarContext
 from fastmes.finders.proposal import Finder, Proposal
 from fastmes.population.planet import Planet
-from fastmes.signals.accept import Signal, accept
+from fastmes.signals.accept import Signal, accept, remains
 from fastmes.signals.duplicates import merged
+from fastmes.signals.scoring import lies_within
 from fastmes.signals.waves import is_wave
 
 PASSES_PER_CANDIDATE = 3  # signals outside the range and echoes take passes too
@@ -23,23 +24,25 @@ class Loop:
     waves: list[Planet] = field(default_factory=list)  # proposals that proved to be smooth variations
 
     def find_signals(self) -> list[Signal]:
-        """All that is at least marginal, echoes and signals outside the range included. Failing those, the best trigger."""
-        config, signals = self.star.config, list[Signal]()
+        """All that is at least marginal, echoes and signals outside the range too. Failing those, the best trigger."""
+        config, signals, settled = self.star.config, list[Signal](), True
         for _ in range(PASSES_PER_CANDIDATE * config.signals.max_count):
-            if len(self.candidates(signals)) >= config.signals.max_count or not self.without(signals).events:
-                break
-            best = self._best_signal()
-            if best is None or best.imes < config.marginal_imes:
-                signals += [best] if best and not self.candidates(signals) else []
-                break
-            signals = merged(signals, best, self.star.axis.span_d, config)
-        return signals
-
-    def rescored(self, signals: Sequence[Signal]) -> list[Signal]:
-        """The candidates, each scored and fitted again without the signals that were found after it."""
-        done = [self._rescored(one, signals) if one is not signals[-1] else one for one in self.candidates(signals)]
-        kept = [one for one in done if one.imes >= self.star.config.marginal_imes] or done
-        return sorted(kept, key=lambda one: -one.imes)
+            wanted = len(self.candidates(signals)) < config.signals.max_count
+            best = self._best_signal() if wanted and self.without(signals).events else None
+            if best and best.imes >= config.marginal_imes:
+                signals, settled = merged(signals, best, self.star.axis.span_d, config), not signals
+                continue
+            if not settled:
+                signals, settled = self._rescored(signals), True
+                # The fits are better now, and what they left may form another signal.
+                if (
+                    wanted
+                    and self.without(signals).events
+                    and (self.star.dips["snr"] > config.glitches.strong_snr).sum() > 1
+                ):
+                    continue
+            return signals + ([best] if best and not self.candidates(signals) else [])
+        return signals if settled else self._rescored(signals)
 
     def candidates(self, signals: Sequence[Signal]) -> list[Signal]:
         return [one for one in signals if one.source is None and self.in_range(one.planet)]
@@ -96,11 +99,25 @@ class Loop:
             signal.trace and is_wave(signal.planet, signal.trace, config.flags)
         )
 
-    def _rescored(self, signal: Signal, signals: Sequence[Signal]) -> Signal:
-        """The signal as it was, if later masks have left too little of it."""
-        if signal.trace is None:
-            return signal
-        star = self.without([one for one in signals if one is not signal and one.source is not signal])
-        again = accept(star, Proposal(replace(signal.planet, times=()), swamps=signal.swamps), aliases=False)
-        least = star.config.signals.kept_share * signal.peak.n_transits
-        return again if again and again.peak.n_transits >= least and self.in_range(again.planet) else signal
+    def _rescored(self, signals: Sequence[Signal]) -> list[Signal]:
+        """Each in turn scored and fitted again, without all the others. One that they explain is dropped."""
+        done = list(signals)
+        for old in (one for one in signals if one.source is None and one.trace is not None):
+            new = self._without_others(old, [one for one in done if old not in (one, one.source)])
+            done = [
+                new if one is old else replace(one, source=new) if one.source is old else one
+                for one in done
+                if new or old not in (one, one.source)
+            ]
+        return done
+
+    def _without_others(self, signal: Signal, others: Sequence[Signal]) -> Signal | None:
+        """A strong signal stays as it was if it is still in the flux, and only the masks spoil its score."""
+        star, planet, config = self.without(others), signal.planet, self.star.config
+        again = accept(star, Proposal(replace(planet, times=()), swamps=signal.swamps), config.marginal_imes, False)
+        if again and not (lies_within(replace(again.planet, duration_h=0.0), planet, star.axis.span_d) or planet.times):
+            again = None
+        if again and again.imes >= min(signal.imes, config.threshold):
+            return again
+        strong = signal.peak.umes >= config.signals.strong_snr**2
+        return signal if strong and remains(star, planet) else again

@@ -28,7 +28,11 @@ def scored(star: StarContext, proposal: Proposal, aliases: bool = True) -> Score
         with star.clock.stage("peaks"):
             trigger = trigger or trigger_near(context, planet, context.series, context.whole_grid)
             # At a fraction of a strong signal's period the missing transits cost nearly all that the others add.
-            worthwhile = aliases and trigger and (trigger.imes >= star.config.marginal_imes or trigger.peak.umes >= settings.strong_snr**2)
+            worthwhile = (
+                aliases
+                and trigger
+                and (trigger.imes >= star.config.marginal_imes or trigger.peak.umes >= settings.strong_snr**2)
+            )
             return _best_alias(context, trigger) if trigger and worthwhile else trigger
 
     def without_itself(hidden: Planet, best: Scored | None) -> Scored | None:

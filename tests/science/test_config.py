@@ -32,7 +32,12 @@ def test_settings_check_themselves_however_they_are_made(build):
 
 @pytest.mark.parametrize(
     ("group", "name", "value"),
-    [("tail", "rescore", True), ("tail", "rescore", False), ("vetoes", "deep_mismatch", 0.2), ("vetoes", "step_snr", 5)],
+    [
+        ("tail", "rescore", True),
+        ("tail", "rescore", False),
+        ("vetoes", "deep_mismatch", 0.2),
+        ("vetoes", "step_snr", 5),
+    ],
 )
 def test_a_setting_that_no_longer_acts_is_accepted_and_says_so_once(caplog, group, name, value):
     say_once.cache_clear()

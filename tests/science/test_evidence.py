@@ -7,7 +7,7 @@ from scipy.special import logsumexp
 
 import fastmes
 from fastmes.bank.templates import N_TEMPLATES
-from fastmes.finders.periodic import fold
+from fastmes.finders.proposal import trigger_near
 from fastmes.mes import cells, evidence
 from fastmes.mes.series import SHIFT_BITS
 from fastmes.population.planet import Planet
@@ -27,23 +27,29 @@ def transits(snrs, times=TIMES):
     return [Planet(1e4, time, 6.0, unit_ppm * snr) for time, snr in zip(times, snrs, strict=False) if snr]
 
 
+def peak_of(star):
+    return trigger_near(star, Planet(100.0, TIMES[0], 6.0, 0.0), star.series, star.grid(RANGE_D)).peak
+
+
 def imes_of(planets):
-    return fold(star_of(with_planet(QUIET, *planets), DEFAULT), RANGE_D)[0].imes
+    return peak_of(star_of(with_planet(QUIET, *planets), DEFAULT)).imes
 
 
 def plain_xi(rates, numbers):
     """Of the dips on an ephemeris, with the like ones left out of the rates."""
     sizes = np.array([rates.log_duration[numbers], rates.log_depth[numbers]])
     alike = np.abs(sizes - np.sort(sizes)[:, [len(numbers) // 2]]).max(axis=0) < rates.log_error[numbers]
-    counts = np.maximum(rates.counts - rates.shares[numbers[alike]].sum(axis=0), rates.prior)
+    counts = np.maximum(
+        rates.counts - (1 + SETTINGS.excused_share) * rates.shares[numbers[alike]].sum(axis=0), rates.prior
+    )
     return -2 * np.log1p(rates.likelihood[numbers] @ counts)
 
 
 @pytest.mark.parametrize("snrs", [[5] * 7, [20, 20, 0, 20, 20, 20, 20], [9, 9, 9, 60, 9, 9, 9]])
 def test_a_cell_is_weighed_as_the_plain_model_says_at_its_best_depth(snrs):
     star = star_of(with_planet(QUIET, *transits(snrs)), DEFAULT)
-    series, grid, peak = star.series, star.grid(RANGE_D), fold(star, RANGE_D)[0].peak
-    period, lanes = cells.period_ticks(grid.packed, peak.number), evidence.Lanes(*np.zeros((4, N_TEMPLATES)))
+    series, grid, peak = star.series, star.grid(RANGE_D), peak_of(star)
+    period, lanes = grid.period_d(peak.number) / star.axis.tick_d, evidence.Lanes(*np.zeros((4, N_TEMPLATES)))
     prior = grid.template_prior[grid.prior_step(grid.period_d(peak.number))]
     mmes = evidence.weigh_cell(cells.fold_of(series, grid, DEFAULT, True), period, peak.phase, prior, lanes)
     assert mmes == pytest.approx(logsumexp(lanes.cmes + prior))
@@ -108,7 +114,9 @@ def test_a_spoilt_transit_costs_a_bounded_amount_however_deep_the_others():
 
 
 def test_events_that_agree_outscore_those_that_only_line_up():
-    assert imes_of(transits([20, 0, 0, 20, 0, 20, 20])) > DEFAULT.threshold > imes_of(transits([8, 0, 0, 20, 0, 60, 200]))
+    assert (
+        imes_of(transits([20, 0, 0, 20, 0, 20, 20])) > DEFAULT.threshold > imes_of(transits([8, 0, 0, 20, 0, 60, 200]))
+    )
 
 
 def test_a_star_that_makes_such_dips_weighs_them_less():

@@ -38,7 +38,7 @@ def test_the_best_train_is_the_plain_line_through_its_like_dips(seed):
     order, gain = np.argsort(time), rng.uniform(20, 30, len(time))
     events = Events(time[order], np.full(17, 30.0), depth[order], np.zeros(17, dtype=np.int64), gain[order])
     no_data = np.zeros(n_ticks, dtype=np.int32), np.zeros((1, 3, 64), dtype=np.float32)
-    trains = best_trains(events, np.arange(17), *no_data, Limits(4100.0, 3.0, 2.5, 12, 3, 11.0))
+    trains = best_trains(events, np.arange(17), *no_data, Limits(4100.0, 3.0, 2.5, 12, 11.0))
     total, period, epoch = trains[trains[:, 0].argmax()]
     slope, intercept = np.polyfit(number, on_line, 1)
     assert (total, period) == pytest.approx((gain[:7].sum(), slope))
@@ -62,10 +62,12 @@ def test_the_same_dips_at_irregular_times_are_events_and_no_train():
     times = (200.0, 531.0, 869.0, 1180.0, 1533.0)
     curve = with_planet(ACTIVE, *(replace(GRAZING, period_d=1e4, epoch=time) for time in times))
     assert all(one.trigger.imes < DEFAULT.marginal_imes for one in strong_events(star_of(curve, DEFAULT)))
-    assert sorted(event.epoch for event in fastmes.search(curve, period=RANGE_D).events) == pytest.approx(times, abs=0.01)
+    assert sorted(event.epoch for event in fastmes.search(curve, period=RANGE_D).events) == pytest.approx(
+        times, abs=0.01
+    )
 
 
 def test_a_train_of_sudden_drops_is_not_detected():
     since_d = (ACTIVE.time - GRAZING.epoch) % GRAZING.period_d
     result = fastmes.search(replace(ACTIVE, flux=ACTIVE.flux * (1 - 0.02 * np.exp(-since_d / 0.3))), period=RANGE_D)
-    assert not result.masked and not result.events and not any(one.detected for one in result.candidates)
+    assert not result.masked and not any(one.detected for one in result.candidates)

@@ -123,7 +123,10 @@ def coarse_best(scores, period_range, bounded=False):
     """The screen's best seed in one pool of 3-tick bins that lies in the middle of `scores`."""
     length, seeds = len(scores) // 3, np.full((1, 3, 5), -1e9)
     layout = coarse_fold.Layout(np.array([length]), np.array([length]), np.array([3]), np.zeros(1))
-    ceilings, ranges = ceilings_of(scores if bounded else scores[:0]), coarse_fold.Periods(*(3.0 * p for p in period_range), 1e9, 0)
+    ceilings, ranges = (
+        ceilings_of(scores if bounded else scores[:0]),
+        coarse_fold.Periods(*(3.0 * p for p in period_range), 1e9, 0),
+    )
     coarse_fold.fold_pools(scores, ceilings, 1.0, layout, 3 * length, ranges, 1.0, seeds)
     score, period, phase = seeds[0, seeds[0, :, 0].argmax(), :3]
     return score, period / 3, (phase - 1) / 3
@@ -188,9 +191,7 @@ def test_both_folds_compile_to_vector_instructions(star):
         np.zeros((1, 1, 5)),
     )
     lanes = np.zeros(48, dtype=np.float32)
-    exact = assembly(
-        cells.fold_cell, star.series.codes, star.series.table, 5000.0, 0, lanes, 0.0, lanes.copy()
-    )
+    exact = assembly(cells.fold_cell, star.series.codes, star.series.table, 5000.0, 0, lanes, 0.0, lanes.copy())
     assert len(re.findall(r"paddsb\s.*[xyz]mm", coarse)) >= 4
     assert len(re.findall(r"addps\s.*[xyz]mm", exact)) >= 9
 
@@ -205,7 +206,9 @@ def test_the_screen_gives_the_exhaustive_answer(config):
         )
         planet = planet_of_snr(curve, rng.uniform(9, 14), period_d, 135 + rng.uniform(0, period_d), rng.uniform(1.5, 8))
         fast = star_of(with_planet(curve, planet), config)
-        screened, oracle = (fold(fast, (period_d * 0.996, period_d * 1.004), exhaustive)[0] for exhaustive in (False, True))
+        screened, oracle = (
+            fold(fast, (period_d * 0.996, period_d * 1.004), exhaustive)[0] for exhaustive in (False, True)
+        )
         assert screened.imes <= oracle.imes + 1e-6
         if oracle.imes > 40:
             compared += 1
@@ -215,7 +218,7 @@ def test_the_screen_gives_the_exhaustive_answer(config):
 
 def verdict(snr, rules=(3, 0.3, 0.02, 1e30)):
     snr = np.array(snr, dtype=float)
-    return maxima.passes_vetoes(np.nan_to_num([snr, np.isfinite(snr), 0 * snr]), cells.Rules(*rules, 0.0))
+    return maxima.passes_vetoes(np.nan_to_num([snr, np.isfinite(snr), 0 * snr]), cells.Rules(*rules, 0.0, 0.0))
 
 
 def test_peak_vetoes_count_transits_and_compare_depths():

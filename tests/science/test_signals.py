@@ -41,7 +41,10 @@ def test_a_strong_signal_outside_the_range_is_masked_and_does_not_alias(outside)
     result = fastmes.search(with_planets(outside), period=(30, 70))
     assert [(mask.source, round(mask.period_d, 2)) for mask in result.masked] == [("found", outside.period_d)]
     assert not result.candidates[0].detected
-    assert any(f"outside the range of 30-70 d, and masked: period {result.masked[0].period_d:.5f} d" in note for note in result.notes)
+    assert any(
+        f"outside the range of 30-70 d, and masked: period {result.masked[0].period_d:.5f} d" in note
+        for note in result.notes
+    )
 
 
 @pytest.mark.parametrize("factor", [1 / 3, 1 / 2, 2, 5])

@@ -75,9 +75,7 @@ def test_a_scramble_permutes_whole_pieces_and_destroys_a_planet():
     scrambler = Scrambler.of(star, star.grid((21.2, 21.45), one_chunk=True))
     pieces = scrambler.pieces.draw(np.random.default_rng(3))
     series, _ = next(scrambler.scrambles(1, np.random.default_rng(3)))
-    plain = np.concatenate(
-        [star.series.codes[COMMON_STEP * start : COMMON_STEP * (start + n)] for start, n in pieces]
-    )
+    plain = np.concatenate([star.series.codes[COMMON_STEP * start : COMMON_STEP * (start + n)] for start, n in pieces])
     assert np.array_equal(series.codes[: len(plain)], plain)
     assert np.array_equal(np.sort(series.codes), np.sort(star.series.codes))
     assert pieces[:, 1].max() * COMMON_STEP * series.axis.tick_d < 21.2

@@ -238,7 +238,10 @@ def test_mixture_fit_finds_the_plain_maximum_likelihood():
 
 
 def test_xi_is_the_log_ratio_of_densities_and_nil_for_gaussian_noise():
-    counts, xi = histogram(stats.norm.ppf((np.arange(70_000) + 0.5) / 70_000)), np.empty(len(correction.EDGES), np.float32)
+    counts, xi = (
+        histogram(stats.norm.ppf((np.arange(70_000) + 0.5) / 70_000)),
+        np.empty(len(correction.EDGES), np.float32),
+    )
     correction.tabulate_xi(counts, xi)
     assert np.abs(xi[np.abs(correction.EDGES) <= 4]).max() < 0.1
     counts += histogram(2 * stats.norm.ppf((np.arange(700) + 0.5) / 700))
