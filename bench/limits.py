@@ -12,7 +12,7 @@ from fastmes.bank.templates import N_ROWS, N_TEMPLATES
 from fastmes.fft import inverse_plan
 from fastmes.mes.exhaustive import mmes_map
 from fastmes.mes.screen.ceilings import ceilings_of
-from fastmes.mes.screen.coarse_fold import fold_pools, sum_tile
+from fastmes.mes.screen.coarse_fold import Layout, Periods, fold_pools, sum_tile
 from fastmes.mes.series import connect
 from fastmes.ses.matched_filter import matched_filter
 from fastmes.ses.variance import renormalise
@@ -44,17 +44,17 @@ def throughputs(curve: fastmes.LightCurve, median_time: Callable) -> dict:
     )
 
     scores = rng.integers(-9, 10, 3 * POOL_BINS).astype(np.int8)
-    layout = (np.array([POOL_BINS]), np.array([POOL_BINS]), np.array([3]), np.zeros(1))
-    ranges = (3 * POOL_PERIODS[0], 3 * POOL_PERIODS[1], 1e9, 0)
+    layout = Layout(np.array([POOL_BINS]), np.array([POOL_BINS]), np.array([3]), np.zeros(1))
+    ranges = Periods(3 * POOL_PERIODS[0], 3 * POOL_PERIODS[1], 1e9, 0)
     # Only the additions that fall on data are counted: one for each bin and period.
     useful = POOL_BINS * np.log(POOL_PERIODS[1] / POOL_PERIODS[0]) * POOL_BINS / 2
     # With no ceilings, so that each of them is made.
     seeds, ceilings = np.full((1, 12, 5), -1e9), ceilings_of(scores[:0])
     screen_s = timed(lambda: fold_pools(scores, ceilings, 1.0, layout, 3 * POOL_BINS, ranges, 100.0, seeds))
 
-    star = stars.Host(curve).scores(config)
-    whitened, events, grid = star.whitened[4], star.events[4], star.setup.grid((100, 100.1))
-    cadences = star.setup.axis.span_d / curve.cadence_d
+    star = stars.context(curve, config)
+    whitened, events, grid = star.whitened[4], star.events[4], star.grid((100, 100.1))
+    cadences = star.axis.span_d / curve.cadence_d
     exact = (
         (grid.last - grid.first + 1)
         * cadences
@@ -66,7 +66,7 @@ def throughputs(curve: fastmes.LightCurve, median_time: Callable) -> dict:
     plan, values = inverse_plan(N_ROWS + 1, whitened.size), events.snr.size
     plan.input_array[:] = 0
     fft_s, filter_s = timed(plan.execute), timed(lambda: matched_filter(whitened, 0.5))
-    snr, weight, shown = events.snr.copy(), events.weight.copy(), np.ones(events.snr.shape[1], np.float32)
+    snr, weight = events.snr.copy(), events.weight.copy()
     scale_s = timed(lambda: (np.multiply(snr, 1, out=snr), np.multiply(weight, 1, out=weight)))
     table, copy = star.series.table, np.empty_like(star.series.table)
     return {
@@ -74,10 +74,10 @@ def throughputs(curve: fastmes.LightCurve, median_time: Callable) -> dict:
         "exact fold, against vector adds": beside(exact, byte_adds / 4),
         "matched filter, against its FFT": beside(values / filter_s, values / fft_s),
         "moving variance, against scaling in place": beside(
-            values / timed(lambda: renormalise(snr, weight, shown, config.variance)), values / scale_s
+            values / timed(lambda: renormalise(snr, weight, config.variance)), values / scale_s
         ),
         "layout, against a copy": beside(
-            table.size / timed(lambda: connect(star.events, star.correction, star.setup.axis)),
+            table.size / timed(lambda: connect(star.scores, star.axis)),
             table.size / timed(lambda: np.copyto(copy, table)),
         ),
     }

@@ -10,7 +10,7 @@ from bench import stars, trials
 from fastmes.significance.extrapolation import TailFit, fit_tail, histogram
 
 RANGE_D = (30.0, 500.0)
-SEARCHES = {"default": 320, "paper": 48}  # for each star
+SEARCHES = {"default": 320, "paper": 32}  # for each star
 TAIL_SHARE = 0.05
 FIXED_THRESHOLD = 55.0  # it decides what the loop masks, and must not depend on what is measured here
 
@@ -40,6 +40,9 @@ def null_curve(kic: int, index: int) -> fastmes.LightCurve:
 
 def null_config(preset: str) -> fastmes.Config:
     return fastmes.Config(preset=preset, threshold=FIXED_THRESHOLD)
+
+
+CONFIGS = [null_config(preset) for preset in SEARCHES]  # for trials whose outcome the threshold does not change
 
 
 def null_trial(kic: int, preset: str, index: int) -> list:

@@ -10,7 +10,6 @@ from bench import stars, trials
 from bench.paper_real import PAPER, UNCORRECTED, background, confirmed, efficiency
 from fastmes.conditioning.whitening import whiten
 from fastmes.lightcurve import KEPLER_CADENCE_D
-from fastmes.pipeline import prepare
 from fastmes.population.noise import typical_psd
 from fastmes.population.planet import Planet
 from fastmes.population.shapes import transit_shape
@@ -43,21 +42,21 @@ def snr_kept(weights: np.ndarray, signal: np.ndarray, noise: np.ndarray) -> floa
 def psd_trial(seed: int) -> dict:
     """One quarter's measured PSD, and the share of SNR that each statistic keeps at each duration."""
     curve = gaussian(1, seed, gaps=True)
-    own = whiten(prepare(curve, PAPER, [], curve.star).segments[0], PAPER)
-    offset_d = KEPLER_CADENCE_D * (np.arange(own.size) - own.size // 2)
-    noise, kept = true_psd(np.fft.rfftfreq(own.size, KEPLER_CADENCE_D)), []
+    whitened = whiten(stars.context(curve, PAPER).segments[0], PAPER)
+    offset_d = KEPLER_CADENCE_D * (np.arange(whitened.size) - whitened.size // 2)
+    noise, kept = true_psd(np.fft.rfftfreq(whitened.size, KEPLER_CADENCE_D)), []
     for duration_d in HOURS / 24:
         true = np.fft.rfft(transit_shape(offset_d, duration_d, KEPLER_CADENCE_D))
         box = np.fft.rfft(np.clip((duration_d / 2 - np.abs(offset_d)) / KEPLER_CADENCE_D + 0.5, 0, 1))
         statistics = {
-            "measured PSD": snr_kept(true * own.response**2 * own.high_pass, true, noise),
+            "measured PSD": snr_kept(true * whitened.response**2 * whitened.high_pass, true, noise),
             "box, in white noise": snr_kept(box, true, np.ones_like(noise)),
             "box, with the true PSD": snr_kept(box / noise, true, noise),
-            "white statistic, detrended": snr_kept(true * own.high_pass, true, noise),
+            "white statistic, detrended": snr_kept(true * whitened.high_pass, true, noise),
             "white statistic, not detrended": snr_kept(true, true, noise),
         }
         kept.append(list(statistics.values()))
-    return {"psd": own.psd[1:], "kept": dict(zip(statistics, np.transpose(kept), strict=True))}
+    return {"psd": whitened.psd[1:], "kept": dict(zip(statistics, np.transpose(kept), strict=True))}
 
 
 def psd(workers: int) -> None:
@@ -87,13 +86,14 @@ def recovery_trial(seed: int) -> list:
     """By transits and injected SNR²: UMES with no correction, and each preset's IMES. NaN if the planet is lost."""
     curve, rng, rows = gaussian(16, seed, gaps=False), np.random.default_rng(seed), []
     noise = true_psd(np.fft.fftfreq(len(curve), KEPLER_CADENCE_D))
-    searches = [(stars.Host(curve).scores(config), name) for config, name in COLUMNS.values()]
+    searches = [(stars.context(curve, config), name) for config, name in COLUMNS.values()]
     for period_d in PERIODS_D.values():
         planet = Planet(period_d, curve.time[0] + period_d * rng.uniform(0.1, 0.9), DURATION_H, 1.0)
         snr2 = np.mean(np.abs(np.fft.fft(planet.dip(curve.time, curve.cadence_d, curve.star))) ** 2 / noise)
         for injected in INJECTED_SNR2:
             deep = replace(planet, depth_ppm=np.sqrt(injected / snr2))
-            rows.append([getattr(stars.injector(own, period_d).recover(deep), name, np.nan) for own, name in searches])
+            found = [(stars.injector(star, period_d).recover(deep), name) for star, name in searches]
+            rows.append([getattr(trigger.peak, name) if trigger else np.nan for trigger, name in found])
     return rows
 
 

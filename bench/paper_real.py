@@ -7,16 +7,22 @@ import numpy as np
 from scipy.stats import norm
 
 import fastmes
-from bench import search, sensitivity, stars, trials
+from bench import nulls, search, stars, trials
+from fastmes.context import StarContext
+from fastmes.finders.periodic import screened_maxima
+from fastmes.mes.peaks import best_trigger
+from fastmes.parallel import serial
 from fastmes.population.orbits import orbit_radii
 from fastmes.population.planet import Planet
 from fastmes.significance.extrapolation import fit_tail, histogram
-from fastmes.significance.scrambles import Scrambler
+from fastmes.significance.scrambles import Pieces, Scrambler, rearrange
+from tests.random_systems import DURATION_RANGE_H
 
 PAPER = fastmes.Config.named("paper")
 UNCORRECTED = PAPER.updated({"tail": {"method": "none"}})
 GAUSSIAN_STARS, GAUSSIAN_SCRAMBLES = 16, 32
-CHUNKS = (sensitivity.RANGE_D[1] - sensitivity.RANGE_D[0]) / PAPER.peaks.chunk_d
+SCRAMBLE_BATCH, SCRAMBLE_BATCHES = 48, 2  # of whole searches, for each real star
+CHUNKS = (nulls.RANGE_D[1] - nulls.RANGE_D[0]) / PAPER.peaks.chunk_d
 PERIOD_D, SNR2_RANGE, PLANETS, SCRAMBLES = 200.0, (60, 80), 16, 3200  # the last two for each star
 # Each score is that of a search of its own. The paper vets peaks only for IMES.
 UNVETTED = {"peaks": {"depth_p": 0.0, "min_observed_share": 0.0}}
@@ -25,18 +31,49 @@ RATES = np.geomspace(1e-5, 1e-2, 13)
 FAINT_MES, VICINITY = 15.0, 0.02
 
 
+def whole_scrambles(star: StarContext, count: int, rng: np.random.Generator) -> list[float]:
+    """The best IMES of whole searches, 30-500 d, of a star's scrambled scores."""
+    config, grid, best = star.config, star.grid(nulls.RANGE_D), []
+    cuts = Pieces.of(star.series, nulls.RANGE_D[0], config)
+    for _ in range(count):
+        pieces = cuts.draw(rng)
+
+        def moved(values: np.ndarray, step: int, pieces: np.ndarray = pieces) -> np.ndarray:
+            target = values.copy()
+            rearrange(values, pieces, np.zeros(1, dtype=np.int64), np.array([step]), target)
+            return target
+
+        series = replace(star.series, codes=moved(star.series.codes, 1))
+        pools = [replace(one, snr=moved(one.snr, one.step), weight=moved(one.weight, one.step)) for one in star.pools]
+        maxima = screened_maxima(series, pools, grid, config, serial, lambda _: None)
+        best.append(best_trigger(series, grid, maxima, config).imes)
+    return best
+
+
+def scramble_trial(kic: int, first: int) -> list[float]:
+    star = stars.context(stars.host(kic).curve, PAPER)
+    return whole_scrambles(star, SCRAMBLE_BATCH, np.random.default_rng([kic, first]))
+
+
+def scrambled_imes(workers: int) -> np.ndarray:
+    """One row for each star."""
+    kics = stars.planet_free("test")
+    tasks = [(kic, batch * SCRAMBLE_BATCH) for kic in kics for batch in range(SCRAMBLE_BATCHES)]
+    return np.reshape(trials.run("whole-scrambles", scramble_trial, tasks, workers), (len(kics), -1))
+
+
 def gaussian_trial(seed: int) -> list[float]:
-    scores = stars.Host(fastmes.simulate(glitches_per_quarter=0, seed=seed)).scores(PAPER)
-    return sensitivity.whole_scrambles(scores, GAUSSIAN_SCRAMBLES, np.random.default_rng(seed))
+    star = stars.context(fastmes.simulate(glitches_per_quarter=0, seed=seed), PAPER)
+    return whole_scrambles(star, GAUSSIAN_SCRAMBLES, np.random.default_rng(seed))
 
 
 def background(workers: int) -> None:
-    """IMES of regular and scrambled searches. It shares trials with `search noise` and `sensitivity threshold`."""
+    """IMES of regular and scrambled searches. It shares trials with `search noise`."""
     regular = trials.run("noise", search.noise_trial, [(kic, "paper") for kic in stars.all_stars()], workers)
     gaussian = trials.run("gaussian-scrambles", gaussian_trial, [(seed,) for seed in range(GAUSSIAN_STARS)], workers)
     samples = {
         "regular, KOIs masked": np.array([one["imes"] for one in regular]),
-        "scrambled": sensitivity.scrambled_imes("paper", workers),
+        "scrambled": scrambled_imes(workers),
         "scrambled Gaussian noise": np.array(gaussian),
     }
     figure, axes = plt.subplots(figsize=(6.5, 4))
@@ -46,7 +83,7 @@ def background(workers: int) -> None:
         over = np.mean(imes.ravel() > levels[:, None], axis=1)
         (line,) = axes.semilogy(levels[over > 0], over[over > 0], label=f"{name} ({imes.size})")
         if imes.ndim == 2:
-            tail, resampled = sensitivity.tail_and_resampled(imes)
+            tail, resampled = nulls.tail_and_resampled(imes, 0.1)
             low, high = np.percentile([np.exp(one.log_survival(60.0)) for one in resampled], [2.5, 97.5])
             options = -np.log(0.5) / norm.sf(np.sqrt(np.median(imes)))
             print(f"  slope {tail.slope:.3f}; over 60: {np.exp(tail.log_survival(60.0)):.1e} ({low:.1e}-{high:.1e})")
@@ -63,7 +100,7 @@ def central_planet(host: stars.Host, rng: np.random.Generator) -> Planet:
     """As in the paper: a circular orbit across the star's centre."""
     duration_h = 24 * PERIOD_D / np.pi / float(orbit_radii(PERIOD_D, host.curve.star.scaled_density))
     epoch = host.curve.time[0] + rng.uniform(0, PERIOD_D)
-    planet = Planet(PERIOD_D, epoch, min(duration_h, stars.DURATION_RANGE_H[1]), 100.0, impact=0.0)
+    planet = Planet(PERIOD_D, epoch, min(duration_h, DURATION_RANGE_H[1]), 100.0, impact=0.0)
     return replace(planet, depth_ppm=planet.depth_ppm * np.sqrt(rng.uniform(*SNR2_RANGE)) / host.snr(planet))
 
 
@@ -72,10 +109,12 @@ def efficiency_trial(kic: int) -> dict:
     host, rng, outcome = stars.host(kic), np.random.default_rng([kic, 10]), {}
     planets = [central_planet(host, rng) for _ in range(PLANETS)]
     for name, config in SEARCHES.items():
-        injector = stars.injector(host.scores(config), PERIOD_D)
-        noise = Scrambler.of(injector.scores, injector.grid).triggers(SCRAMBLES, np.random.default_rng([kic, 11]))
+        injector = stars.injector(stars.context(host.curve, config), PERIOD_D)
+        noise = Scrambler.of(injector.star, injector.grid).triggers(SCRAMBLES, np.random.default_rng([kic, 11]))
         parts = (noise, map(injector.recover, planets))
-        outcome[name] = [[round(getattr(trigger, name, 0), 2) for trigger in part] for part in parts]
+        outcome[name] = [
+            [round(getattr(trigger.peak, name), 2) if trigger else 0 for trigger in part] for part in parts
+        ]
     return outcome
 
 

@@ -2,8 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -11,6 +10,7 @@ from scipy.optimize import minimize
 
 import fastmes
 from bench import rivals, stars, trials
+from bench.nulls import reordered
 from fastmes.population.planet import Planet
 
 RANGES_D, SNR_RANGE = ((195.0, 205.0), (49.0, 51.0)), (4.0, 16.0)
@@ -19,18 +19,6 @@ NUANCE_STARS, NUANCE_INDICES = 4, range(-4, 8)
 PLANETS_A_BIN, LEAST_BINS, RESAMPLINGS = 24, 4, 200
 Range = tuple[float, float]
 Methods = Callable[[fastmes.LightCurve, Range], Iterator[tuple[str, rivals.Found]]]
-
-
-def reordered(curve: fastmes.LightCurve, rng: np.random.Generator) -> fastmes.LightCurve:
-    """The quarters in a random order, which makes a fresh light curve with no periodic signal."""
-    parts = [np.flatnonzero(curve.segment == label) for label in rng.permutation(np.unique(curve.segment))]
-    lengths = [np.ptp(curve.time[rows]) + rng.uniform(1, 4) for rows in parts]
-    starts = curve.time[0] + np.cumsum([0, *lengths[:-1]])
-    time = np.concatenate(
-        [curve.time[rows] - curve.time[rows[0]] + start for rows, start in zip(parts, starts, strict=True)]
-    )
-    rows = np.concatenate(parts)
-    return replace(curve, time=time, flux=curve.flux[rows], segment=curve.segment[rows], quality=curve.quality[rows])
 
 
 def light_curve(kic: int, range_d: Range, index: int) -> tuple[fastmes.LightCurve, Planet | None, float]:
@@ -58,11 +46,11 @@ def cpu_s() -> float:
     return sum(os.times()[:4])
 
 
-def outcome(methods: Methods, kic: int, range_d: Range, index: int) -> dict:
+def outcome(methods: str, kic: int, range_d: Range, index: int) -> dict:
     """For each method its top statistic, whether that is the planet, the SNR injected and the time taken."""
     curve, planet, snr = light_curve(kic, range_d, index)
     started, rows = cpu_s(), {}
-    for name, found in methods(curve, range_d):
+    for name, found in {"ours": ours, "detrended": detrended, "with_nuance": with_nuance}[methods](curve, range_d):
         rows[name] = [found[0], is_planet(found, planet, curve.time), snr, cpu_s() - started]
         started = cpu_s()
     return rows
@@ -119,6 +107,11 @@ def hosts() -> list[int]:
     return [kic for kic in stars.planet_free("test") if kic in stars.plain_dwarfs()]
 
 
+def calm_hosts() -> list[int]:
+    """The peers are at their best on the stars that need no shorter window."""
+    return [kic for kic in hosts() if rivals.flattened(stars.host(kic).curve, RANGES_D[0][1])[2]]
+
+
 def compare(
     kinds: Sequence[Methods], kics: list[int], range_d: Range, indices: range, workers: int, axes: plt.Axes
 ) -> None:
@@ -126,11 +119,10 @@ def compare(
     tasks, columns = [(kic, range_d, index) for kic in kics for index in indices], {}
     for methods in kinds:
         # nuance starts its own processes, and keeps what a star's light curves share.
-        found = trials.run(
-            f"peers-{methods.__name__}", partial(outcome, methods), tasks, 1 if methods is with_nuance else workers
-        )
+        named = [(methods.__name__, *task) for task in tasks]
+        found = trials.run("peers", outcome, named, 1 if methods is with_nuance else workers)
         columns |= {name: np.array([one[name] for one in found]).T for name in found[0]}
-    snr, title = columns["TLS"][2], f"{range_d[0]:g}-{range_d[1]:g} d"
+    snr, title = columns["fastmes default"][2], f"{range_d[0]:g}-{range_d[1]:g} d"
     planets, best = snr > 0, None
     edges = np.linspace(*SNR_RANGE, max(planets.sum() // PLANETS_A_BIN, LEAST_BINS) + 1)
     bins = np.digitize(snr[planets], edges) - 1
@@ -157,13 +149,20 @@ def compare(
 def detection(workers: int) -> None:
     """The share of planets detected against SNR, beside TLS and BLS. It takes about an hour of one core."""
     figure, panels = plt.subplots(2, len(RANGES_D), figsize=(11, 7.5), layout="constrained")
-    # The peers are at their best on the stars that need no shorter window.
-    calm = [kic for kic in hosts() if rivals.flattened(stars.host(kic).curve, RANGES_D[0][1])[2]]
-    for kics, row in zip((hosts(), calm), panels, strict=True):
+    for kics, row in zip((hosts(), calm_hosts()), panels, strict=True):
         for range_d, axes in zip(RANGES_D, row, strict=True):
             compare([ours, detrended], kics, range_d, range(-PLANET_FREE, PLANETS), workers, axes)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=5)
     trials.save(figure, "peers")
+
+
+def alone(workers: int) -> None:
+    """Our rows of both comparisons, without the peers'. It takes about ten minutes of one core."""
+    axes = plt.figure().subplots()
+    for kics in (hosts(), calm_hosts()):
+        for range_d in RANGES_D:
+            compare([ours], kics, range_d, range(-PLANET_FREE, PLANETS), workers, axes)
+    compare([ours], hosts()[:NUANCE_STARS], RANGES_D[0], NUANCE_INDICES, workers, axes)
 
 
 def nuance(workers: int) -> None:
@@ -175,4 +174,4 @@ def nuance(workers: int) -> None:
 
 
 if __name__ == "__main__":
-    trials.main([detection, nuance], __doc__)
+    trials.main([detection, nuance, alone], __doc__)

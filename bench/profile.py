@@ -69,10 +69,10 @@ def all_stars() -> tuple[dict, int]:
         preset: {kic: timed(lambda k=kic, p=preset: whole(k, p, masks[k]), 1) for kic in kics}
         for preset in ("paper", "default")
     }
-    for preset, own in seconds.items():
-        values = list(own.values())
+    for preset, by_star in seconds.items():
+        values = list(by_star.values())
         report[preset] = {"median_s": np.median(values), "slowest_s": max(values), "mean_s": np.mean(values)}
-        report[preset]["median_quiet_s"] = np.median([own[kic] for kic in quiet])
+        report[preset]["median_quiet_s"] = np.median([by_star[kic] for kic in quiet])
     report["default_over_paper_quiet"] = np.median([seconds["default"][kic] / seconds["paper"][kic] for kic in quiet])
     steadier = timed_in_turn({kic: partial(whole, kic) for kic in quiet}, 5)
     return report, sorted(quiet, key=steadier.get)[len(quiet) // 2]
@@ -117,8 +117,10 @@ def scaling(kic: int) -> dict:
         "seconds_by_threads": threads,
         "stars_per_second_by_workers": workers,
         "seconds_by_quarters": lengths,
-        "seconds_by_periods": timed_in_turn({name: partial(whole, kic, period=own) for name, own in ranges.items()}, 5),
-        "peak_mb_by_periods": {name: in_child(f"peak_mb({kic}, period={own})") for name, own in ranges.items()},
+        "seconds_by_periods": timed_in_turn(
+            {name: partial(whole, kic, period=days) for name, days in ranges.items()}, 5
+        ),
+        "peak_mb_by_periods": {name: in_child(f"peak_mb({kic}, period={days})") for name, days in ranges.items()},
     }
 
 
@@ -141,12 +143,12 @@ def command_line(kic: int) -> dict:
 
 def significance(kic: int) -> dict:
     """How many scrambles and injections take as long as one search."""
-    host, report = stars.Host(load(kic)), {}
+    curve, report = load(kic), {}
     for preset in ("paper", "default"):
-        scores, search_s = host.scores(fastmes.Config.named(preset)), timed(lambda p=preset: whole(kic, p), 5)
+        star, search_s = stars.context(curve, fastmes.Config.named(preset)), timed(lambda p=preset: whole(kic, p), 5)
         for period_d in COST_PERIODS_D:
-            injector, rng = stars.injector(scores, period_d), np.random.default_rng(0)
-            scrambler = Scrambler.of(scores, injector.grid)
+            injector, rng = stars.injector(star, period_d), np.random.default_rng(0)
+            scrambler = Scrambler.of(star, injector.grid)
             report[f"{preset} at {period_d:g} d"] = {
                 "scrambles_a_search": 300 * search_s / timed(lambda s=scrambler, r=rng: s.best_imes(300, r)),
                 "injections_a_search": search_s / timed(lambda i=injector, r=rng: i.recover(i.draw(7.5, r).planet), 7),
@@ -157,13 +159,13 @@ def significance(kic: int) -> dict:
 def peers(kic: int, others: int) -> dict:
     """Each peer's time over ours, on the median quiet star and on `others` more. Detrending is not counted."""
     report = {}
-    for own in [kic, *[other for other in (stars.quiet() if HAVE_DATA else []) if other != kic][:others]]:
-        time, flux, _ = rivals.flattened(load(own), RANGE_D[1])
+    for star in [kic, *[other for other in (stars.quiet() if HAVE_DATA else []) if other != kic][:others]]:
+        time, flux, _ = rivals.flattened(load(star), RANGE_D[1])
         rivals.tls(time, flux, (199, 200))
-        searches = {preset: partial(whole, own, preset) for preset in ("paper", "default")}
+        searches = {preset: partial(whole, star, preset) for preset in ("paper", "default")}
         before, tls_s = timed_in_turn(searches, 7), timed(partial(rivals.tls, time, flux, RANGE_D), 1)
         ours = {preset: (before[preset] + after) / 2 for preset, after in timed_in_turn(searches, 7).items()}
-        report[f"KIC {own}"] = {"tls_s": tls_s} | {f"tls_over_{preset}": tls_s / ours[preset] for preset in ours}
+        report[f"KIC {star}"] = {"tls_s": tls_s} | {f"tls_over_{preset}": tls_s / ours[preset] for preset in ours}
     time, flux, _ = rivals.flattened(load(kic), RANGE_D[1])
     search_s, periods = timed(lambda: whole(kic), 5), rivals.bls_periods(time, RANGE_D)
     report["bls_over_default"] = (

@@ -84,7 +84,8 @@ def strong(workers: int) -> None:
     print(f"{len(systems)} systems")
     for name, chosen in groups.items():
         print(f"{name}:", trials.share(found[chosen]))
-    line = "| {kic} | {index} | {days:.0f} | {planets} | {period_d:.2f} | {duration_h:.1f} | {snr:.0f} | {whole} | {spoilt} | {cause} |"
+    line = "| {kic} | {index} | {days:.0f} | {planets} | {period_d:.2f} | {duration_h:.1f} | {snr:.0f} "
+    line += "| {whole} | {spoilt} | {cause} |"
     print("| KIC | System | Days | Planets | Period (d) | Hours | SNR | Whole | Spoilt | What was found |")
     print(*(line.format(**row) for row in rows if row["cause"]), sep="\n")
 

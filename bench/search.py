@@ -8,8 +8,7 @@ import fastmes
 from bench import stars, trials
 from fastmes.bank.build import DURATION_RANGE_CADENCES, best_overlaps
 from fastmes.bank.templates import N_TEMPLATES, load_bank
-from fastmes.mes.search import Scores, fold
-from fastmes.pipeline import prepare
+from fastmes.finders.periodic import fold
 
 # KIC, KOI and a blind range that is at least a factor 3 wide.
 KNOWN = [
@@ -82,22 +81,24 @@ def screen_trial(kic: int, preset: str, index: int) -> list[float]:
     rng, host = np.random.default_rng([kic, index, 7]), stars.host(kic)
     planet, _ = host.observable_planet((30.5, 490), rng.uniform(*SCREEN_SNR), rng)
     curve = host.with_planet(planet)
-    setup = prepare(curve, fastmes.Config.named(preset), [], curve.star)
-    scores = setup.score()
+    star = stars.context(curve, fastmes.Config.named(preset))
     # Chunks are screened apart, and seeds are dropped by band. So a search over more than a band
     # each way treats this planet as the whole search does.
-    fast, periodogram = fold(scores, (max(planet.period_d / 1.26, 30), min(planet.period_d * 1.26, 500)))
-    oracle = Scores(replace(setup, exhaustive=True), scores.events)
-    vars(oracle)["series"] = scores.series
-    reach_d = 40 * curve.cadence_d * planet.period_d / setup.axis.span_d
-    exact, _ = fold(oracle, (planet.period_d - reach_d, planet.period_d + reach_d))
-    inside = exact and abs(exact.period_d - planet.period_d) < reach_d / 2
-    return [planet.period_d, exact.imes if inside else 0.0, fast.imes, abs(fast.period_d - planet.period_d) < reach_d]
+    fast, _ = fold(star, (max(planet.period_d / 1.26, 30), min(planet.period_d * 1.26, 500)))
+    reach_d = 40 * curve.cadence_d * planet.period_d / star.axis.span_d
+    exact, _ = fold(star, (planet.period_d - reach_d, planet.period_d + reach_d), exhaustive=True)
+    inside = exact and abs(exact.planet.period_d - planet.period_d) < reach_d / 2
+    return [
+        planet.period_d,
+        exact.imes if inside else 0.0,
+        fast.imes,
+        abs(fast.planet.period_d - planet.period_d) < reach_d,
+    ]
 
 
 def screen(workers: int) -> None:
     """How often the screen gives the exhaustive fold's IMES, on planets put into quiet and active stars."""
-    for preset in ("paper", "default"):
+    for preset in ("default", "paper"):
         tasks = [(kic, preset, index) for kic in stars.planet_free() for index in range(SCREEN_INJECTIONS)]
         period_d, exact, fast, same_period = np.array(trials.run("screen", screen_trial, tasks, workers)).T
         # A stronger trigger elsewhere hides the planet's, and says nothing of the screen.

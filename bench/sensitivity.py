@@ -1,144 +1,97 @@
 """The preset `default` against `paper`, on the half "test" of the stars, and on the known planets."""
 
-from dataclasses import replace
-
 import numpy as np
-from scipy.optimize import brentq
 from scipy.stats import binomtest
 
 import fastmes
-from bench import stars, trials
-from fastmes.finders.periodic import screened_maxima
-from fastmes.mes.peaks import best_trigger
-from fastmes.mes.search import Scores
-from fastmes.parallel import serial
-from fastmes.significance.extrapolation import TailFit, fit_tail, histogram
-from fastmes.significance.scrambles import Pieces, rearrange
+from bench import nulls, stars, trials
+from tests.random_systems import matches
 
-RANGE_D = (30.0, 500.0)
-WHOLE_SCRAMBLES = {"default": 192, "paper": 96}  # for each star
-INJECTIONS, LONG_INJECTIONS, BLIND_INJECTIONS = 130, 40, 24  # for each star
+INJECTIONS, LONG_INJECTIONS, BLIND_INJECTIONS, DWARF_INJECTIONS = 130, 40, 24, 160  # for each star
 SNR_BINS, TRANSIT_BINS = [7, 8, 9, 10, 12], [3, 4, 6, 11, 60]
 BINARIES = (1026032, 2860594, 3342467, 5023948)
+DEFAULT = fastmes.Config.named("default")
 
 
-def scramble_trial(kic: int, preset: str, first: int, count: int) -> list[float]:
-    scores = stars.host(kic).scores(fastmes.Config.named(preset))
-    return whole_scrambles(scores, count, np.random.default_rng([kic, first]))
+def recovered(kic: int, planets: list, presets: tuple[str, ...]) -> list[list[float]]:
+    """Each preset's IMES at each planet's ephemeris."""
+    searched = [stars.context(stars.host(kic).curve, fastmes.Config.named(preset)) for preset in presets]
+    found = [[stars.injector(star, planet.period_d).recover(planet) for star in searched] for planet in planets]
+    return [[trigger.imes if trigger else 0.0 for trigger in row] for row in found]
 
 
-def whole_scrambles(scores: Scores, count: int, rng: np.random.Generator) -> list[float]:
-    """The best IMES of whole searches, 30-500 d, of a star's scrambled scores."""
-    config = scores.setup.config
-    grid, cuts = scores.setup.grid(RANGE_D), Pieces.of(scores.series, RANGE_D[0], config)
-    best = []
+def injection_rows(kic: int, rng: np.random.Generator, count: int, snrs: tuple, long: bool, presets: tuple) -> list:
+    """SNR, observed transits and each preset's IMES."""
+    drawn = []
     for _ in range(count):
-        pieces = cuts.draw(rng)
-
-        def moved(values: np.ndarray, step: int, pieces: np.ndarray = pieces) -> np.ndarray:
-            target = values.copy()
-            rearrange(values, pieces, np.zeros(1, dtype=np.int64), np.array([step]), target)
-            return target
-
-        series = replace(scores.series, codes=moved(scores.series.codes, 1))
-        pools = [replace(own, snr=moved(own.snr, own.step), weight=moved(own.weight, own.step)) for own in scores.pools]
-        maxima = screened_maxima(series, pools, grid, config, serial, lambda _: None)
-        best.append(best_trigger(series, grid, maxima, config).imes)
-    return best
-
-
-def scrambled_imes(preset: str, workers: int) -> np.ndarray:
-    """One row for each star."""
-    kics, each = stars.planet_free("test"), WHOLE_SCRAMBLES[preset]
-    tasks = [(kic, preset, first, min(48, each - first)) for first in range(0, each, 48) for kic in kics]
-    found = trials.run("whole-scrambles", scramble_trial, tasks, workers)
-    return np.array([sum(found[index :: len(kics)], []) for index in range(len(kics))])
-
-
-def tail_and_resampled(imes: np.ndarray) -> tuple[TailFit, list[TailFit]]:
-    """The fit to the top 10%. Stars differ, so its spread comes from resampling whole rows."""
-    rng = np.random.default_rng(0)
-    samples = [imes, *(rng.choice(imes, len(imes)) for _ in range(300))]
-    tail, *resampled = (fit_tail(histogram(sample.ravel()), 0.1) for sample in samples)
-    return tail, resampled
-
-
-def level(tail: TailFit, rate: float) -> float:
-    return brentq(lambda imes: tail.log_survival(imes) - np.log(rate), 10, 1000)
-
-
-def threshold(workers: int) -> None:
-    """IMES by false-alarm rate, from whole searches of scrambled real stars."""
-    for preset in WHOLE_SCRAMBLES:
-        imes = scrambled_imes(preset, workers)
-        tail, resampled = tail_and_resampled(imes)
-        print(
-            f"{preset}: {imes.size} searches of {len(imes)} stars, median {np.median(imes):.1f}, highest",
-            np.sort(imes.ravel())[-4:].round(1),
-        )
-        for rate in (1e-2, 1e-3, 1e-4):
-            low, high = np.percentile([level(one, rate) for one in resampled], [2.5, 97.5])
-            print(
-                f"  rate {rate:g}: IMES {level(tail, rate):.1f} ({low:.1f}-{high:.1f}),",
-                f"passed by {np.sum(imes > level(tail, rate))}",
-            )
-        print(
-            f"  slope {tail.slope:.3f}; extrapolated rates over 55 and 60:",
-            np.exp(tail.log_survival(np.array([55, 60]))),
-        )
+        snr = rng.uniform(*snrs)
+        # Half the planets have long periods, so that the bins of few transits fill up.
+        period_d = (250, 499) if long or rng.random() < 0.5 else (31, 250)
+        drawn.append((snr, *stars.host(kic).observable_planet(period_d, snr, rng, 4 if long else 100)))
+    found = recovered(kic, [planet for _, planet, _ in drawn], presets)
+    return [[snr, n_transits, *imes] for (snr, _, n_transits), imes in zip(drawn, found, strict=True)]
 
 
 def injection_trial(kic: int, long: bool) -> list:
-    """SNR, observed transits and each preset's IMES at the planet's ephemeris."""
-    host, rng, rows = stars.host(kic), np.random.default_rng([kic, 5, long]), []
-    presets = [host.scores(fastmes.Config.named(preset)) for preset in ("default", "paper")]
-    for _ in range(LONG_INJECTIONS if long else INJECTIONS):
-        snr = rng.uniform(10, 12) if long else rng.uniform(7, 12)
-        # Half the planets have long periods, so that the bins of few transits fill up.
-        period_d = (250, 499) if long or rng.random() < 0.5 else (31, 250)
-        planet, n_transits = host.observable_planet(period_d, snr, rng, 4 if long else 100)
-        found = [stars.injector(scores, planet.period_d).recover(planet) for scores in presets]
-        rows.append([snr, n_transits, *(trigger.imes if trigger else 0.0 for trigger in found)])
-    return rows
+    count, snrs = (LONG_INJECTIONS, (10, 12)) if long else (INJECTIONS, (7, 12))
+    return injection_rows(kic, np.random.default_rng([kic, 5, long]), count, snrs, long, ("default", "paper"))
+
+
+def by_transits(n_transits: np.ndarray) -> dict[str, np.ndarray]:
+    bins = zip(TRANSIT_BINS[:-1], TRANSIT_BINS[1:], strict=True)
+    return {f"{few}-{many - 1}": (n_transits >= few) & (n_transits < many) for few, many in bins}
 
 
 def injections(workers: int) -> None:
     """The shares detected by `default` and by `paper`, each at its own threshold for one false-alarm rate."""
     tasks = [(kic, False) for kic in stars.planet_free("test")]
-    snr, n_transits, *imes = np.array(sum(trials.run("sensitivity", injection_trial, tasks, workers), [])).T
-    tails = [tail_and_resampled(scrambled_imes(preset, workers))[0] for preset in ("default", "paper")]
+    snr, n_transits, *imes = np.array(
+        sum(trials.run("sensitivity", injection_trial, tasks, workers, nulls.CONFIGS), [])
+    ).T
+    tails = [nulls.tail_and_resampled(nulls.null_searches(preset, workers)[..., 0])[0] for preset in nulls.SEARCHES]
     for rate in (1e-2, 1e-3):
-        default, paper = (own > level(tail, rate) for own, tail in zip(imes, tails, strict=True))
+        default, paper = (scores > nulls.level(tail, rate) for scores, tail in zip(imes, tails, strict=True))
         print(f"false-alarm rate {rate:g}, {len(snr)} planets: default% / paper% (planets); * where default is behind")
-        for few, many in zip(TRANSIT_BINS[:-1], TRANSIT_BINS[1:], strict=True):
+        for name, row in by_transits(n_transits).items():
             cells = []
             for low, high in zip(SNR_BINS[:-1], SNR_BINS[1:], strict=True):
-                own = (n_transits >= few) & (n_transits < many) & (snr >= low) & (snr < high)
-                ahead, behind = np.sum(default[own] & ~paper[own]), np.sum(paper[own] & ~default[own])
+                cell = row & (snr >= low) & (snr < high)
+                ahead, behind = np.sum(default[cell] & ~paper[cell]), np.sum(paper[cell] & ~default[cell])
                 mark = f"* p={binomtest(int(ahead), int(ahead + behind)).pvalue:.2f}" if behind > ahead else ""
-                cells.append(f"{100 * default[own].mean():.0f} / {100 * paper[own].mean():.0f} ({own.sum()}){mark}")
-            print(f"| {few}-{many - 1} |", " | ".join(cells), "|")
-        print(
-            "five transits or fewer:",
-            trials.share(default[n_transits <= 5]),
-            "against",
-            trials.share(paper[n_transits <= 5]),
-        )
+                cells.append(f"{100 * default[cell].mean():.0f} / {100 * paper[cell].mean():.0f} ({cell.sum()}){mark}")
+            print(f"| {name} |", " | ".join(cells), "|")
+        few = n_transits <= 5
+        print("five transits or fewer:", trials.share(default[few]), "against", trials.share(paper[few]))
         print("all:", trials.share(default), "against", trials.share(paper))
+
+
+def dwarf_trial(kic: int) -> list:
+    return injection_rows(kic, np.random.default_rng([kic, 4]), DWARF_INJECTIONS, (7.5, 11), False, ("default",))
+
+
+def dwarfs(workers: int) -> None:
+    """The share that `default` detects at SNR 7.5-11 on all the dwarfs, active ones too."""
+    tasks = [(kic,) for kic in stars.planet_free("test") if kic in stars.plain_dwarfs()]
+    _, n_transits, imes = np.array(sum(trials.run("dwarfs", dwarf_trial, tasks, workers, nulls.CONFIGS), [])).T
+    print(f"{len(tasks)} stars")
+    for name, chosen in by_transits(n_transits).items():
+        print(f"{name} transits:", trials.share(imes[chosen] >= DEFAULT.threshold))
 
 
 def blind_trial(kic: int) -> list:
     host, rng, rows = stars.host(kic), np.random.default_rng([kic, 6]), []
     for _ in range(BLIND_INJECTIONS):
         planet, _ = host.observable_planet((160, 240), 8.0, rng)
-        rows.append(stars.matches(fastmes.search(host.with_planet(planet), period=(150, 250)).candidates[0], planet))
+        rows.append(matches(fastmes.search(host.with_planet(planet), period=(150, 250)).candidates[0], planet))
     return rows
 
 
 def long_periods(workers: int) -> None:
     """On quiet stars: three or four transits at SNR 10-12, and blind searches of 150-250 d at SNR 8."""
     kics = stars.quiet("test")
-    rows = np.array(sum(trials.run("sensitivity", injection_trial, [(kic, True) for kic in kics], workers), []))
+    rows = np.array(
+        sum(trials.run("sensitivity", injection_trial, [(kic, True) for kic in kics], workers, nulls.CONFIGS), [])
+    )
     print(f"{len(kics)} quiet stars")
     for column, preset in ((2, "default"), (3, "paper")):
         detected = rows[:, column] >= fastmes.Config.named(preset).threshold
@@ -163,7 +116,7 @@ def flag_trial(kic: int) -> list:
         planet, _ = host.observable_planet((2, 480), 10 ** rng.uniform(1, 2), rng)
         window_d = (planet.period_d / 1.01, planet.period_d * 1.01)
         for found in fastmes.search(host.with_planet(planet), period=window_d).candidates:
-            if found.detected and stars.matches(found, planet) and found.measures.get("year_offset_share", 1) >= 0.03:
+            if found.detected and matches(found, planet) and found.measures.get("year_offset_share", 1) >= 0.03:
                 rows.append(
                     {"flags": found.flags, "radius_earth": planet.radius_earth(host.curve.star), **found.measures}
                 )
@@ -219,4 +172,4 @@ def census(workers: int) -> None:
 
 
 if __name__ == "__main__":
-    trials.main([threshold, injections, long_periods, flags, census], __doc__)
+    trials.main([injections, dwarfs, long_periods, flags, census], __doc__)

@@ -16,6 +16,7 @@ from fastmes.population.planet import Planet
 from fastmes.population.shapes import depth_per_area
 from fastmes.significance.extrapolation import BIN_WIDTH, fit_tail, histogram
 from fastmes.significance.scrambles import Scrambler
+from tests.random_systems import matches
 
 TAIL_STARS = [(1026146, 260.0), (2158433, 230.0), (2301669, 200.0)]  # KIC and period in days
 TAIL_BATCH, TAIL_BATCHES = 10_000, 100
@@ -27,9 +28,9 @@ P_BINS = np.array([0, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98, 1])
 
 
 def tail_trial(kic: int, period_d: float, first: int) -> np.ndarray:
-    scores = stars.host(kic).scores(fastmes.Config.named("paper"))
-    grid = stars.injector(scores, period_d).grid
-    scrambler, offset = Scrambler.of(scores, grid), grid.prior_offset(period_d)
+    star = stars.context(stars.host(kic).curve, fastmes.Config.named("paper"))
+    grid = stars.injector(star, period_d).grid
+    scrambler, offset = Scrambler.of(star, grid), grid.prior_offset(period_d)
     batches = [scrambler.best_imes(TAIL_BATCH, np.random.default_rng([kic, first + i])) for i in range(5)]
     return np.array([histogram(imes - offset)[:800] for imes in batches])
 
@@ -53,19 +54,19 @@ def tail(workers: int) -> None:
 
 def injection_trial(kic: int, preset: str) -> list:
     rng, host, pairs = np.random.default_rng([kic, 3]), stars.host(kic), []
-    scores = host.scores(fastmes.Config.named(preset))
+    star = stars.context(host.curve, fastmes.Config.named(preset))
     for _ in range(3):
         planet, _ = host.observable_planet((32, 480), rng.uniform(8, 12), rng)
-        fast = stars.injector(scores, planet.period_d).recover(planet)
+        fast = stars.injector(star, planet.period_d).recover(planet)
         whole = fastmes.search(host.with_planet(planet), preset=preset).candidates[0]
-        if stars.matches(whole, planet):
+        if matches(whole, planet):
             pairs.append([whole.imes, fast.imes if fast else 0.0])
     return pairs
 
 
 def injection(workers: int) -> None:
     """The fast injection against a whole search of the injected light curve."""
-    for preset in ("paper", "default"):
+    for preset in ("default", "paper"):
         tasks = [(kic, preset) for kic in stars.plain_dwarfs()[::2]]
         whole, fast = np.array(sum(trials.run("injection", injection_trial, tasks, workers), [])).T
         print(
@@ -108,7 +109,7 @@ def calibration_trial(preset: str, first: int) -> list:
         planet = population_planet(curve, rng)
         curve = stars.Host(curve).with_planet(planet) if planet else curve
         for best in fastmes.search(curve, period=WINDOW_D, config=config, significance=True, seed=index).candidates:
-            true = planet is not None and stars.matches(best, planet, np.ptp(curve.time))
+            true = planet is not None and matches(best, planet, np.ptp(curve.time))
             rows.append([best.imes, np.nan if best.p_planet is None else best.p_planet, true])
     return rows
 
@@ -131,7 +132,7 @@ def calibration_table(p_planet: np.ndarray, true: np.ndarray) -> float:
 
 def calibration(workers: int) -> None:
     """The share of true planets in each bin of P_planet, on fresh simulated noise with glitches."""
-    for preset in ("paper", "default"):
+    for preset in ("default", "paper"):
         tasks = [(preset, first) for first in range(0, CALIBRATION_TRIALS, 20)]
         _, p_planet, true = np.array(sum(trials.run("calibration", calibration_trial, tasks, workers), [])).T
         weighed = np.isfinite(p_planet)
@@ -154,7 +155,7 @@ def fap_trial(preset: str, index: int) -> float:
 
 def fap(workers: int) -> None:
     """The false-alarm probabilities of simulated stars with no planet."""
-    for preset in ("paper", "default"):
+    for preset in ("default", "paper"):
         values = np.array(trials.run("fap", fap_trial, [(preset, index) for index in range(200)], workers))
         print(preset, "under 0.1:", trials.share(values < 0.1), "under 0.5:", trials.share(values < 0.5))
 

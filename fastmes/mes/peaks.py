@@ -16,7 +16,7 @@ from fastmes.mes.series import SCORE, VARIANCE, XI, Series
 from fastmes.population.planet import Planet
 
 PEAK_SHARE = 0.5  # of its height, down to which a peak reaches in the paper
-PEAK_DROP = 7.0  # and how far under its top it reaches in the model of evidence, where a peak may be far higher
+PEAK_DROP = 4.5  # and how far under its top it reaches in the model of evidence, where a peak may be far higher
 MOST_INTEGRATION_GAIN = 3.5  # IMES less MMES and prior; it would take 33 equal cells to pass it
 MOST_CLIMB = 6.0  # of the model of evidence, from a maximum of the plain fold to its own
 GRID_LOSS = 2.0  # the most that missing the ephemeris by half a cell divides the score of a short transit by
@@ -140,7 +140,7 @@ def _best_weighed(fold: Fold, maxima: LocalMaxima) -> Peak:
 
 @inlined
 def _between_cells(fold: Fold, number: int, phase: int, prior: np.ndarray, lanes: Lanes) -> tuple[float, float, float]:
-    """Climb from a cell by about a tick at a time, since a short transit is narrower than a cell. Fills `lanes` at the top."""
+    """Climb from a cell in finer steps, since a short transit is narrower than a cell. Fills `lanes` at the top."""
     best, steps, moves, grid = -np.inf, 0, 0, fold.grid
     for _ in range(2 * N_SHIFTS):
         from_steps, from_moves = steps, moves

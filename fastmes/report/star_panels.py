@@ -27,8 +27,8 @@ def light_curve(axes: Axes, result: Result) -> None:
     ppm = 1e6 * (curve.flux - 1)
     masked = covered(result.masked, curve.time, curve.cadence_d)
     low, high = np.percentile(ppm, [CLIP_PERCENT, 100 - CLIP_PERCENT])
-    detected = [one for one in result.candidates if one.detected]
-    low = min([low, *(-1.1 * one.depth_ppm for one in (*detected, *result.events))])
+    depths_ppm = [one.depth_ppm for one in result.candidates if one.detected] + [one.depth_ppm for one in result.events]
+    low = min([low, -1.1 * max(depths_ppm, default=-np.inf)])
     unit, scale = ("ppt", 1e-3) if high - low > PPT_FROM_PPM else ("ppm", 1.0)
     size = float(np.clip(400 / math.sqrt(len(curve)), 1.5, 4))
     for rows, colour in ((~masked, style.POINTS), (masked, style.PURPLE)):

@@ -102,7 +102,7 @@ def _filtered(whitened: Whitened, config: Config) -> Filtered:
 
 
 def _loud_zones(layer: Layer, config: Config) -> list[slice]:
-    """The cadences of each strong event. Where dips are crowded they inflate the noise, and seem weaker than they are."""
+    """The cadences of each strong event. Crowded dips inflate the noise, and seem weaker than they are."""
     settings, n = config.glitches, len(layer.highest)
     dips = _peaks(layer, layer.highest, settings.crowded_snr, settings.wing_share)
     powers = [float(layer.highest[t]) ** 2 * min(duration, CROWDED_CADENCES) for t, duration in dips]

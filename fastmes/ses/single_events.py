@@ -1,4 +1,4 @@
-"""One segment from flux to single-event scores: vetoed as in the paper, or with their dips for the model of glitches."""
+"""One segment from flux to single-event scores: vetoed as in the paper, or with dips for the model of glitches."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -22,7 +22,7 @@ STEP_LIMITS = np.array([0.25, 0.25, 0.35, 0.3, np.inf])
 _DIFFERENCE = 0.02
 
 
-def fit_transit(whitened: Sequence[Whitened], planet: Planet, star: Star) -> Planet:
+def fit_transit(whitened: Sequence[Whitened], planet: Planet, star: Star, settled_chi2: float = SETTLED_CHI2) -> Planet:
     """Refine period, epoch, duration, impact and depth by damped Gauss-Newton steps. Measured times stay fixed.
 
     The gradient is exact, gaps included, since it comes from the inpainted residual. The curvature
@@ -40,7 +40,7 @@ def fit_transit(whitened: Sequence[Whitened], planet: Planet, star: Star) -> Pla
     damping = FIRST_DAMPING
     for _ in range(MOST_STEPS):
         step = _step(gradient, curvature + np.diag(damping * np.diag(curvature) + 1e-12), planet.impact)
-        if step @ gradient < max(SETTLED_CHI2, SETTLED_SHARE * curvature[-1, -1] * planet.depth_ppm**2):
+        if step @ gradient < max(settled_chi2, SETTLED_SHARE * curvature[-1, -1] * planet.depth_ppm**2):
             break
         trial = _moved(planet, step, np.ptp(time), whitened[0].segment.cadence_d)
         outcome = _linearised(whitened, time, trial, star)

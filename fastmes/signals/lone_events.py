@@ -9,7 +9,8 @@ from fastmes.ses.matched_filter import row_durations
 from fastmes.ses.single_events import SingleEvents
 from fastmes.signals.fit import fit_transit
 
-FIT_GAIN = 1.15  # the most that a fit adds to the SNR of a dip's best template
+FIT_GAIN = 1.07  # the most that a fit adds to the SNR of a dip's best template
+SETTLED_CHI2 = 0.5  # a step that gains less is well within the errors
 ONCE_D = 1e6  # the period of a transit that does not repeat
 
 
@@ -19,7 +20,7 @@ def lone_events(star: StarContext) -> list[Event]:
     for scored in star.events:
         dips = scored.dips
         least = np.maximum(dips["rival_snr"], settings.event_snr)
-        hopeful = np.flatnonzero((FIT_GAIN * dips["snr"] > least) & ~dips["blended"])
+        hopeful = np.flatnonzero((FIT_GAIN * dips["snr"] > least) & ~dips["blended"]).tolist()
         with star.clock.stage("fit"):
             found += [event for number in hopeful if (event := _fitted(star, scored, number)).snr >= least[number]]
     events: list[Event] = []
@@ -36,7 +37,7 @@ def _fitted(star: StarContext, scored: SingleEvents, number: int) -> Event:
     rough = Planet(ONCE_D, float(dip["time"]), duration_h, 1e6 * float(dip["depth"]))
     masked = scored.whitened.segment.hidden & segment.observed
     whitened = scored.whitened.revealing(masked & (scored.owner[: len(masked)] == number))
-    planet = fit_transit([whitened], rough, star.host)
+    planet = fit_transit([whitened], rough, star.host, SETTLED_CHI2)
 
     def snr_of(transit: Planet) -> float:
         shape = transit.dip(segment.time, segment.cadence_d, star.host)

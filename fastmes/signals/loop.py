@@ -12,6 +12,7 @@ from fastmes.signals.scoring import lies_within
 from fastmes.signals.waves import is_wave
 
 PASSES_PER_CANDIDATE = 3  # signals outside the range and echoes take passes too
+WANDERING_PERIOD_SHARE = 0.01
 
 
 @dataclass
@@ -103,21 +104,26 @@ class Loop:
         """Each in turn scored and fitted again, without all the others. One that they explain is dropped."""
         done = list(signals)
         for old in (one for one in signals if one.source is None and one.trace is not None):
-            new = self._without_others(old, [one for one in done if old not in (one, one.source)])
-            done = [
-                new if one is old else replace(one, source=new) if one.source is old else one
-                for one in done
-                if new or old not in (one, one.source)
-            ]
+            others = [one for one in done if old not in (one, one.source)]
+            new = self._without_others(old, others)
+            echoes = [one for one in done if one.source is old and new and self._is_same(new, old)]
+            done = [*others, new, *(replace(echo, source=new) for echo in echoes)] if new else others
         return done
 
     def _without_others(self, signal: Signal, others: Sequence[Signal]) -> Signal | None:
         """A strong signal stays as it was if it is still in the flux, and only the masks spoil its score."""
         star, planet, config = self.without(others), signal.planet, self.star.config
-        again = accept(star, Proposal(replace(planet, times=()), swamps=signal.swamps), config.marginal_imes, False)
-        if again and not (lies_within(replace(again.planet, duration_h=0.0), planet, star.axis.span_d) or planet.times):
-            again = None
+        again = accept(star, Proposal(replace(planet, times=()), swamps=signal.swamps), config.marginal_imes)
+        if again and not self._is_same(again, signal):
+            better = again.imes > signal.imes and self.in_range(again.planet) >= self.in_range(planet)
+            again = again if better else None
         if again and again.imes >= min(signal.imes, config.threshold):
             return again
         strong = signal.peak.umes >= config.signals.strong_snr**2
         return signal if strong and remains(star, planet) else again
+
+    def _is_same(self, new: Signal, old: Signal) -> bool:
+        """Whether it is on the same ephemeris. One through measured times moves when a time does."""
+        if old.planet.times:
+            return abs(new.planet.period_d / old.planet.period_d - 1) < WANDERING_PERIOD_SHARE
+        return lies_within(replace(new.planet, duration_h=0.0), old.planet, self.star.axis.span_d)

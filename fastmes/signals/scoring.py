@@ -21,19 +21,17 @@ class Scored(NamedTuple):
 
 
 def scored(star: StarContext, proposal: Proposal, aliases: bool = True) -> Scored | None:
-    """None if there is no valid trigger near the proposal. With `aliases`, the period may become a multiple or fraction."""
+    """None if there is no valid trigger near the proposal. With `aliases`, multiples and fractions are tried too."""
     settings = star.config.signals
 
     def best_near(context: StarContext, planet: Planet, trigger: Trigger | None = None) -> Trigger | None:
         with star.clock.stage("peaks"):
             trigger = trigger or trigger_near(context, planet, context.series, context.whole_grid)
+            if not (aliases and trigger):
+                return trigger
             # At a fraction of a strong signal's period the missing transits cost nearly all that the others add.
-            worthwhile = (
-                aliases
-                and trigger
-                and (trigger.imes >= star.config.marginal_imes or trigger.peak.umes >= settings.strong_snr**2)
-            )
-            return _best_alias(context, trigger) if trigger and worthwhile else trigger
+            strong = proposal.asked_for and trigger.peak.umes >= settings.strong_snr**2
+            return _best_alias(context, trigger) if strong or trigger.imes >= star.config.marginal_imes else trigger
 
     def without_itself(hidden: Planet, best: Scored | None) -> Scored | None:
         for _ in range(MOST_MEASUREMENTS):

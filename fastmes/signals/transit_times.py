@@ -11,6 +11,7 @@ from fastmes.signals.trace import Trace
 MOST_WANDER_SHARE, MOST_WANDER_D = 0.08, 2.0
 FOREIGN_DEPTHS = 2.0
 NEAR_DURATIONS = 20.0  # an event this far from the ephemeris counts half
+LONE_DURATIONS = 4.0  # if only one transit seems to have moved, and by more, it is missing and that is another dip
 SMOOTHED_OVER = 7  # transits
 
 
@@ -42,6 +43,8 @@ def with_measured_times(planet: Planet, trace: Trace, settings: Signals) -> Plan
     moved = (gain[rows, best] - gain[:, reach] > settings.wander_snr2) & (
         np.abs(late_d) > settings.wander_durations * duration_d + trace.cadence_d / 2
     )
+    if np.sum(found & (np.abs(late_d) > duration_d)) == 1:
+        found &= np.abs(late_d) < LONE_DURATIONS * duration_d
     if found.sum() > SMOOTHED_OVER:
         # Times wander smoothly. A lone jump is noise, or another planet's transit.
         smooth_d = median_filter(late_d[found], SMOOTHED_OVER, mode="mirror")

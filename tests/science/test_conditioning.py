@@ -12,8 +12,8 @@ from fastmes.conditioning.gaps import inpaint, inpainter
 from fastmes.conditioning.outliers import distance_to, flux_outliers, robust_scatter
 from fastmes.conditioning.psd import measure_psd, welch
 from fastmes.conditioning.whitening import whiten
-from fastmes.filters import inverse_covariance, whitening_taps
 from fastmes.fft import fast_size, filtered, series_of, spectrum_of
+from fastmes.filters import inverse_covariance, whitening_taps
 from fastmes.lightcurve import KEPLER_CADENCE_D
 from fastmes.population.noise import typical_psd
 

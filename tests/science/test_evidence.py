@@ -7,6 +7,7 @@ from scipy.special import logsumexp
 
 import fastmes
 from fastmes.bank.templates import N_TEMPLATES
+from fastmes.conditioning.whitening import whiten
 from fastmes.finders.proposal import trigger_near
 from fastmes.mes import cells, evidence
 from fastmes.mes.series import SHIFT_BITS
@@ -14,7 +15,6 @@ from fastmes.population.planet import Planet
 from fastmes.ses import dips, glitches
 from fastmes.ses.correction import CORE_SNR
 from fastmes.ses.layers import layers_of
-from fastmes.conditioning.whitening import whiten
 
 SETTINGS, RANGE_D = DEFAULT.glitches, (99, 101)
 QUIET = gaussian(quarters=7, seed=3)

@@ -13,13 +13,13 @@ from scipy import ndimage
 from scipy.special import logsumexp
 
 import fastmes
-from fastmes.bank.templates import N_SHORT, N_TEMPLATES, ROW_SHIFT, ROW_TEMPLATE, load_bank
+from fastmes.bank.templates import N_SHORT, N_TEMPLATES, ROW_SHIFT, ROW_TEMPLATE
+from fastmes.finders.periodic import fold
 from fastmes.lightcurve import KEPLER_CADENCE_D
 from fastmes.mes import cells, maxima, peaks
-from fastmes.mes.screen import coarse_fold
-from fastmes.finders.periodic import fold
 from fastmes.mes.exhaustive import chunk_ranges, mmes_map
 from fastmes.mes.grid import period_grid, period_prior
+from fastmes.mes.screen import coarse_fold
 from fastmes.mes.screen.ceilings import ceilings_of
 from fastmes.mes.series import Axis
 from fastmes.ses.correction import EDGES

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from science_helpers import DEFAULT, PAPER, gaussian, planet_of_snr, with_planet
+from science_helpers import PAPER, gaussian, planet_of_snr, with_planet
 
 import fastmes
 from fastmes.errors import TooLittleData

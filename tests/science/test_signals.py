@@ -41,16 +41,15 @@ def test_a_strong_signal_outside_the_range_is_masked_and_does_not_alias(outside)
     result = fastmes.search(with_planets(outside), period=(30, 70))
     assert [(mask.source, round(mask.period_d, 2)) for mask in result.masked] == [("found", outside.period_d)]
     assert not result.candidates[0].detected
-    assert any(
-        f"outside the range of 30-70 d, and masked: period {result.masked[0].period_d:.5f} d" in note
-        for note in result.notes
-    )
+    assert f"outside the range of 30-70 d, and masked: period {result.masked[0].period_d:.5f} d" in result.notes[-1]
 
 
 @pytest.mark.parametrize("factor", [1 / 3, 1 / 2, 2, 5])
 def test_a_multiple_or_fraction_settles_on_the_true_period(factor):
     planet = Planet(12.0, 135, 4, 500)
-    settled = accept(star_of(with_planets(planet), DEFAULT), Proposal(replace(planet, period_d=12 * factor))).planet
+    settled = accept(
+        star_of(with_planets(planet), DEFAULT), Proposal(replace(planet, period_d=12 * factor), asked_for=True)
+    ).planet
     assert (settled.period_d, settled.depth_ppm) == (pytest.approx(12, abs=2e-3), pytest.approx(500, rel=0.1))
 
 

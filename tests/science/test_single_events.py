@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import numba
 import numpy as np
 import pytest
-from science_helpers import DEFAULT, PAPER, events_of, gaussian, star_of, segment_of
+from science_helpers import PAPER, events_of, gaussian, segment_of, star_of
 from scipy import optimize, stats
 
 from fastmes.bank.templates import CENTRED_ROWS, HALF_WIDTH, load_bank
