@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fastmes.config import Config
 from fastmes.context import StarContext
 from fastmes.finders.proposal import Proposal
 from fastmes.masks import MARGIN
@@ -14,7 +13,7 @@ from fastmes.population.planet import Planet
 from fastmes.ses.single_events import SingleEvents
 from fastmes.signals.fit import fit_transit
 from fastmes.signals.scoring import Scored, lies_within, scored
-from fastmes.signals.trace import Trace, Transits, trace
+from fastmes.signals.trace import Trace, trace
 from fastmes.signals.transit_times import with_measured_times
 
 MOST_FITS = 3  # while the fit keeps outgrowing the cadences that were shown to it
@@ -56,7 +55,7 @@ def accept(star: StarContext, proposal: Proposal, least_imes: float = -np.inf, a
         traced = _traced(best, planet)
         if timed := with_measured_times(planet, traced, star.config.signals):
             traced = _traced(best, planet := _fitted(best, timed))
-        if len(spoilt := _spoilt_times(traced.transits(planet), star.config)):
+        if len(spoilt := traced.transits(planet).spoilt_times(star.config)):
             traced = _traced(best, planet := _fitted(best, planet, spoilt))
         return Signal(planet, best.trigger.peak, traced, best.star is not star)
 
@@ -69,15 +68,6 @@ def remains(star: StarContext, planet: Planet) -> bool:
     ]
     depths = trace(whitened, planet, star.host).transits(planet).depth if whitened else ()
     return not len(depths) or bool(np.median(depths) > star.config.signals.kept_share * planet.depth_ppm * 1e-6)
-
-
-def _spoilt_times(transits: Transits, config: Config) -> np.ndarray:
-    """Of the transits that are far from the median depth, if they are few."""
-    settings, count = config.signals, len(transits.depth)
-    median = np.median(transits.depth) if count else 0.0
-    limit = np.maximum(settings.spoilt_share * median, settings.spoilt_sigma / np.sqrt(transits.weight))
-    spoilt = transits.time[np.abs(transits.depth - median) > limit]
-    return spoilt if count - len(spoilt) >= max(config.peaks.min_transits, 2 * len(spoilt)) else spoilt[:0]
 
 
 def _fitted(best: Scored, planet: Planet, spoilt: Iterable[float] = ()) -> Planet:

@@ -104,8 +104,15 @@ class Loop:
         """Each in turn scored and fitted again, without all the others. One that they explain is dropped."""
         done = list(signals)
         for old in (one for one in signals if one.source is None and one.trace is not None):
+            if old not in done:
+                continue
             others = [one for one in done if old not in (one, one.source)]
             new = self._without_others(old, others)
+            twin = next((one for one in others if new and one.source is None and self._is_same(new, one)), None)
+            if new and twin:
+                # It was an alias of its twin, and the two have shared that planet's depth.
+                others = [one for one in others if twin not in (one, one.source)]
+                new = self._without_others(new, others) or twin
             echoes = [one for one in done if one.source is old and new and self._is_same(new, old)]
             done = [*others, new, *(replace(echo, source=new) for echo in echoes)] if new else others
         return done

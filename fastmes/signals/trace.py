@@ -8,6 +8,7 @@ import numpy as np
 from fastmes.conditioning.outliers import robust_scatter
 from fastmes.conditioning.segments import dips_of, joined_time
 from fastmes.conditioning.whitening import Whitened
+from fastmes.config import Config
 from fastmes.filters import whitening_taps, zero_phase_response
 from fastmes.population.planet import Planet
 from fastmes.star import Star
@@ -28,6 +29,14 @@ class Transits:
     def snr(self) -> float:
         """Of all the transits together."""
         return float(self.depth @ self.weight / np.sqrt(self.weight.sum())) if len(self.depth) else 0.0
+
+    def spoilt_times(self, config: Config) -> np.ndarray:
+        """Of the transits that are far from the median depth, if they are few."""
+        settings, count = config.signals, len(self.depth)
+        median = np.median(self.depth) if count else 0.0
+        limit = np.maximum(settings.spoilt_share * median, settings.spoilt_sigma / np.sqrt(self.weight))
+        spoilt = self.time[np.abs(self.depth - median) > limit]
+        return spoilt if count - len(spoilt) >= max(config.peaks.min_transits, 2 * len(spoilt)) else spoilt[:0]
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,9 +14,8 @@ def candidate_of(signal: Signal, signals: Sequence[Signal], star: StarContext, c
     planet, peak, start, measures = signal.planet, signal.peak, star.axis.start, {}
     if signal.trace is not None:
         with star.clock.stage("fit"):
-            measures = measure(
-                planet, signal.trace, [one.planet for one in signals if one is not signal], curve, star.host
-            )
+            others = [one.planet for one in signals if one is not signal]
+            measures = measure(planet, signal.trace, others, curve, star.host, star.config)
     return Candidate(
         period_d=planet.period_d,
         epoch=start + (planet.epoch - start) % planet.period_d,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fastmes.config import Flags
+from fastmes.config import Config, Flags
 from fastmes.lightcurve import LightCurve
 from fastmes.population.orbits import orbit_radii
 from fastmes.population.planet import Planet
@@ -54,14 +54,17 @@ FLAGS = {
 }
 
 
-def measure(planet: Planet, trace: Trace, others: Sequence[Planet], curve: LightCurve, star: Star) -> dict[str, float]:
+def measure(
+    planet: Planet, trace: Trace, others: Sequence[Planet], curve: LightCurve, star: Star, config: Config
+) -> dict[str, float]:
     """The value of every test. Those on single transits are left out if none can be measured alone."""
     transits = trace.transits(planet)
     measures = {"impact": planet.impact, "radius_earth": planet.radius_earth(star), **wave_measures(planet, trace)}
     if transits.snr > 0:
         squares = np.maximum(transits.depth, 0) ** 2 * transits.weight
         measures |= {"fit_snr": transits.snr, "single_event_share": squares.max() / squares.sum()}
-        measures |= _odd_even(transits) | _depth_scatter(transits) | _rest_of_fold(planet, trace, transits.snr)
+        measures |= _odd_even(transits) | _depth_scatter(transits)
+        measures |= _rest_of_fold(planet, trace, transits.snr, transits.spoilt_times(config))
     if others:
         ratios = np.exp(np.abs(np.log([other.period_d / planet.period_d for other in others])))
         measures["resonance_offset_share"] = np.abs(ratios[:, None] / RESONANCES - 1).min()
@@ -126,11 +129,13 @@ def _odd_even(transits: Transits) -> dict[str, float]:
     }
 
 
-def _rest_of_fold(planet: Planet, trace: Trace, transit_snr: float) -> dict[str, float]:
+def _rest_of_fold(planet: Planet, trace: Trace, transit_snr: float, spoilt: np.ndarray) -> dict[str, float]:
     """The strongest dip and brightening away from the transit."""
     bins, n_bins = trace.phase_bins(planet)
     reach_d = min(TRANSIT_DURATIONS * planet.duration_h / 24, planet.period_d / 4)
     root = np.sqrt(trace.weight) * (np.abs(planet.mask.offsets_d(trace.time)) > reach_d)
+    for time in spoilt:  # what the fit leaves of such a transit rings through the filter
+        root[np.abs(trace.time - time) < planet.period_d] = 0
     weight = np.maximum(np.bincount(bins, root**2, n_bins), 1e-300)
     snr = np.bincount(bins, np.clip(trace.residual_depth * root, -CLIP_SNR, CLIP_SNR) * root, n_bins) / np.sqrt(weight)
     depth = np.bincount(bins, trace.residual_depth * root**2, n_bins) / weight

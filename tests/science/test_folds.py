@@ -54,7 +54,7 @@ def test_the_fold_equals_the_papers_sums(star):
     grid, axis, rng = star.grid((39, 41)), star.axis, np.random.default_rng(0)
     best, _ = fold(star, (39, 41))
     drawn = [
-        (best.peak.number, best.peak.phase),
+        (int(best.peak.number), int(best.peak.phase)),
         *zip(rng.integers(grid.first, grid.last, 12), rng.integers(-950, 950, 12), strict=True),
     ]
     for number, phase in drawn:
@@ -71,9 +71,10 @@ def test_the_fold_equals_the_papers_sums(star):
 
 def test_imes_is_the_integral_over_the_peak_plus_the_prior(star):
     best, grid = fold(star, (39, 41))[0], star.grid((39, 41))
-    surface = mmes_map(star.series, grid, best.peak.number - 40, best.peak.number + 40, floor=-np.inf)
+    number, phase = int(best.peak.number), int(best.peak.phase)
+    surface = mmes_map(star.series, grid, number - 40, number + 40, floor=-np.inf)
     regions, _ = ndimage.label(surface >= surface.max() / 2, np.ones((3, 3)))
-    peak = regions == regions[40, best.peak.phase + surface.shape[1] // 2]
+    peak = regions == regions[40, phase + surface.shape[1] // 2]
     assert best.peak.mmes == pytest.approx(surface.max())
     offset = period_prior(np.array([best.planet.period_d]), 1.0, PAPER.peaks)[0]
     assert best.imes == pytest.approx(logsumexp(surface[peak].astype(float)) + offset, abs=1e-3)
