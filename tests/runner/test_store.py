@@ -10,7 +10,7 @@ from campaign_stand_in import StandIn, made_up_result
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fastmes import Candidate, Config, Mask, Star
+from fastmes import Candidate, Config, Event, Mask, Star
 from fastmes.runner.atomic import write_atomically
 from fastmes.runner.catalog import campaign_table
 from fastmes.runner.checkpoint import USER_BLOCK_BYTES, Checkpoint, Damaged
@@ -39,6 +39,7 @@ candidates = st.builds(
     transit_times=times,
     evidence=st.sampled_from([None, RESULT.candidates[0].evidence]),
 )
+events = st.builds(Event, **dict.fromkeys(("epoch", "duration_h", "depth_ppm", "radius_earth", "snr"), numbers))
 masks = st.builds(Mask, st.floats(1, 500), st.floats(0, 1e7), st.floats(1, 20), words, st.text(), times)
 stars = st.builds(Star, radius=st.none() | st.floats(0.1, 9), feh=st.none() | st.floats(-2, 1))
 
@@ -50,9 +51,15 @@ def save(folder, result):
     return store.path(key_of(result.target), SEARCH)
 
 
-@given(st.lists(candidates, max_size=3), st.lists(masks, max_size=2), stars, st.lists(st.text(), max_size=2))
-def test_a_result_comes_back_exactly(tmp_path, candidates, masked, star, notes):
-    result = replace(RESULT, candidates=candidates, masked=masked, star=star, notes=notes)
+@given(
+    st.lists(candidates, max_size=3),
+    st.lists(events, max_size=3),
+    st.lists(masks, max_size=2),
+    stars,
+    st.lists(st.text(), max_size=2),
+)
+def test_a_result_comes_back_exactly(tmp_path, candidates, events, masked, star, notes):
+    result = replace(RESULT, candidates=candidates, events=events, masked=masked, star=star, notes=notes)
     with Checkpoint.read(save(tmp_path, result)).open() as file:
         restored = read_result(file)
     periodogram = result.periodogram
