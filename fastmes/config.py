@@ -165,7 +165,8 @@ class Signals(Group):
     settle: bool = False  # use every finder, test period multiples, fit and flag
     marginal_imes: float = within(49.0, -100, 1e6)  # from here a trigger is fitted and listed, and the loop goes on
     strong_snr: float = within(10.0, 7, 1e6)  # from here a signal is scored in noise measured without it,
-    swamping_share: float = within(0.05, 0, 1e6)  # if it holds this share of the power on its time scale
+    swamping_share: float = within(0.05, 0, 1e6)  # if it holds this share of the power on its time scale,
+    obvious_snr: float = within(15.0, 7, 1e6)  # or if it reaches this SNR and is not detected
     most_fraction: int = within(24, 1, 100)  # periods down to 1 / this are tested
     most_multiple: int = within(8, 1, 100)
     kept_share: float = within(0.5, 0, 1)  # of its depth, that a strong signal must keep without the others
@@ -189,7 +190,8 @@ class Duplicates(Group):
     wave_period_share: float = within(5e-4, 0, 0.1)  # a star's own periods wander by this much
     chance_phase: float = within(0.05, 0, 0.5)  # an agreement in phase that is looser could be chance
     leftover_durations: float = within(2.0, 0, 100)  # a signal is a leftover if this near to another's transits
-    leftover_share: float = within(0.6, 0, 1)  # lies this share of its SNR²
+    leftover_share: float = within(0.6, 0, 1)  # lies this share of its SNR²,
+    leftover_depths: float = within(1.5, 0, 1e6)  # and it is under this many times as deep as the other
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -49,5 +49,6 @@ def _repeats(new: Signal, earlier: Signal, span_d: float, config: Config) -> boo
     # Next to a short-period planet's transits, chance alone puts many.
     return bool(
         reach_d < settings.chance_phase * other.period_d
+        and planet.depth_ppm < settings.leftover_depths * other.depth_ppm
         and squares[beside].sum() > settings.leftover_share * squares.sum()
     )

@@ -55,8 +55,11 @@ def scored(star: StarContext, proposal: Proposal, aliases: bool = True) -> Score
 
 
 def swamps(star: StarContext, trigger: Trigger) -> bool:
-    """Whether the trigger holds enough of the power on its time scale to have raised the measured noise."""
+    """Whether the trigger may have raised the measured noise, as when it holds much of the power on its time scale."""
     planet, cadence_d = trigger.planet, star.axis.cadence_d
+    # The masks of strong events follow the best single templates, and may have left part of a transit in the noise.
+    if trigger.peak.umes > star.config.signals.obvious_snr**2 and trigger.imes < star.config.threshold:
+        return True
     power = trigger.peak.umes * planet.duration_h / 24 / cadence_d
     least = star.config.signals.swamping_share * sum(whitened.good.sum() for whitened in star.whitened)
     if power <= least:
