@@ -21,7 +21,6 @@ BASE = nulls.null_config("default").updated({"noise": {"slice_cadences": 256}, "
 VARIANTS = {
     "base": {},
     "slices of 128": {"noise": {"slice_cadences": 128}},
-    "slices of 512": {"noise": {"slice_cadences": 512}},
     "variance window of 128 durations": {"variance": {"window_durations": 128.0}},
     "PSD shrunk to other quarters": {},
     "ranks": {"tail": {"method": "rank"}},

@@ -15,6 +15,7 @@ from fastmes.star import Star
 KEPLER_YEAR_D = 372.5
 ROLLING_BAND_BITS = 131072 | 262144
 RESONANCES = np.array([5 / 4, 4 / 3, 3 / 2, 2, 3])
+WAVE_SHARES = ("brightening_share", "sinusoid_share")
 CLIP_SNR = 4.0  # of one event in a fold, so that a glitch is no secondary eclipse
 TRANSIT_DURATIONS = 1.5  # on each side of the transit, where the fold is not searched
 
@@ -26,7 +27,8 @@ FLAGS = {
         ("year_offset_share", "rolling_band_share"),
     ),
     "coherent_variability": (
-        "The same fold also brightens, by over {brightening_snr:g}σ and {brightening_share:.0%} of the dip's SNR; "
+        "The same fold also brightens, by over {brightening_snr:g}σ and {brightening_share:.0%} of the dip's SNR, "
+        "or by less if it is partly a sinusoid; "
         "or one sinusoid gives {sinusoid_share:.0%} more of the signal than it would of a transit; "
         "or the dip lasts over {duty_cycle:.0%} of the period, "
         "or {duration_ratio:g} times as long as a central transit of this star.",
@@ -89,9 +91,11 @@ def raised(measures: dict[str, float], limits: Flags) -> list[str]:
         return all(measures.get(name, 0.0) > getattr(limits, name) for name in names)
 
     smooth = over("sinusoid_share") or over("duty_cycle") or over("duration_ratio")
+    # Several modes of a pulsator share the signal between the two measures.
+    shares = sum(max(measures.get(name, 0.0), 0.0) / max(getattr(limits, name), 1e-9) for name in WAVE_SHARES)
     tests = {
         "rolling_band": measures.get("year_offset_share", 1.0) < limits.year_share or over("rolling_band_share"),
-        "coherent_variability": smooth or over("brightening_snr", "brightening_share"),
+        "coherent_variability": smooth or (over("brightening_snr") and shares > 1),
         "odd_even": over("odd_even_sigma", "odd_even_share"),
         "secondary_eclipse": over("secondary_snr"),
         "single_event": over("single_event_share"),
