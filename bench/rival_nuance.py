@@ -17,7 +17,7 @@ from tinygp.kernels.quasisep import SHO, Exp
 
 import fastmes
 from bench.rivals import Found
-from fastmes.io.robust import point_noise
+from fastmes.io.photometry.robust import point_noise
 
 DURATIONS_D, EPOCH_STEP_D, DRIFT_D = np.array([0.12, 0.2, 0.33, 0.55]), 0.04, 0.1  # the last is per period step
 GAP_D, LEAST_CADENCES, FITTED_STRETCHES = 0.5, 100, 3

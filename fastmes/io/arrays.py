@@ -8,12 +8,12 @@ import numpy as np
 
 from fastmes.errors import InputError, TooLittleData
 from fastmes.io import limits
-from fastmes.io.assembly import assemble
-from fastmes.io.brightness import canonical_kind
-from fastmes.io.columns import Columns
-from fastmes.io.product import interpret
-from fastmes.io.sheet import Unusable, printable
-from fastmes.io.time_systems import canonical_system
+from fastmes.io.photometry.assembly import assemble
+from fastmes.io.photometry.brightness import canonical_kind
+from fastmes.io.photometry.columns import Columns
+from fastmes.io.photometry.product import interpret
+from fastmes.io.photometry.time_systems import canonical_system
+from fastmes.io.tables.sheet import Unusable, printable
 from fastmes.lightcurve import LightCurve
 from fastmes.star import Star
 

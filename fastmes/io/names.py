@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from pathlib import PurePath
 
-from fastmes.io.sheet import keyword_number
+from fastmes.io.tables.sheet import keyword_number
 from fastmes.star import Star
 
 MISSION_OF = {"KIC": "Kepler", "EPIC": "K2", "TIC": "TESS"}

@@ -5,17 +5,18 @@ import os
 from pathlib import Path
 
 from fastmes.errors import InputError, TooLittleData
-from fastmes.io import fits, limits, names
-from fastmes.io.assembly import assemble
-from fastmes.io.brightness import canonical_kind
-from fastmes.io.cells import decode
-from fastmes.io.columns import choose_columns, is_light_curve_key
-from fastmes.io.formats import read_sheet
-from fastmes.io.product import Product, interpret
-from fastmes.io.sheet import Unusable, WrongKind, key, printable
-from fastmes.io.sources import Paths, as_paths, first_bytes, sources
-from fastmes.io.text import keywords
-from fastmes.io.time_systems import canonical_system
+from fastmes.io import limits, names
+from fastmes.io.photometry.assembly import assemble
+from fastmes.io.photometry.brightness import canonical_kind
+from fastmes.io.photometry.columns import choose_columns, is_light_curve_key
+from fastmes.io.photometry.product import Product, interpret
+from fastmes.io.photometry.time_systems import canonical_system
+from fastmes.io.tables import fits
+from fastmes.io.tables.cells import decode
+from fastmes.io.tables.formats import read_sheet
+from fastmes.io.tables.sheet import Unusable, WrongKind, key, printable
+from fastmes.io.tables.sources import Paths, as_paths, first_bytes, sources
+from fastmes.io.tables.text import keywords
 from fastmes.lightcurve import LightCurve
 
 log = logging.getLogger("fastmes")

@@ -12,7 +12,7 @@ from input_samples import Q2_START, Spelling, fits_bytes, saved, series
 
 import fastmes
 from fastmes import InputError, LightCurve
-from fastmes.io.splitting import MAX_CADENCES
+from fastmes.io.photometry.splitting import MAX_CADENCES
 from fastmes.lightcurve import KEPLER_CADENCE_D
 
 

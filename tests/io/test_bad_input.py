@@ -18,8 +18,9 @@ from input_samples import Spelling, fits_bytes, hdu_bytes, saved, series
 import fastmes
 from fastmes import Catalogues, InputError, LightCurve
 from fastmes.errors import TooLittleData
-from fastmes.io import limits, sources
+from fastmes.io import limits
 from fastmes.io.reader import identify
+from fastmes.io.tables import sources
 
 TIME, FLUX = series()
 GOOD = fits_bytes(TIME, FLUX)

@@ -11,7 +11,7 @@ from input_samples import hdu_bytes, saved, series
 
 import fastmes
 from fastmes import Catalogues, InputError, LightCurve, Star
-from fastmes.io.hosts import koi_hosts
+from fastmes.io.catalogues.hosts import koi_hosts
 
 KOI_TABLES = ["koi_dr25.csv", "koi_dr25_excerpt.tbl", "koi_cumulative_excerpt.csv"]
 RULE = """kepid,kepoi_name,koi_disposition,koi_period,koi_time0bk,koi_duration,koi_max_mult_ev,koi_model_snr

@@ -9,8 +9,8 @@ from astropy.io import fits
 from astropy.table import Table
 
 import fastmes
-from fastmes.io.fits import read_fits
 from fastmes.io.reader import identify
+from fastmes.io.tables.fits import read_fits
 
 # Folder: the time system, the mission, the files and flux column to compare with, and rows a cadence.
 FITS = {

@@ -8,7 +8,7 @@ from input_samples import Spelling, saved, series
 
 import fastmes
 from fastmes import InputError
-from fastmes.io.cells import number, uses_decimal_comma
+from fastmes.io.tables.cells import number, uses_decimal_comma
 
 TIME, FLUX = series()
 SYSTEMS = {2454833.0: "BKJD", 0.0: "BJD", 2400000.0: "BJD-2400000", 2400000.5: "MJD", 2450000.0: "BJD-2450000"}

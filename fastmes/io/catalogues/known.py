@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastmes.errors import InputError
-from fastmes.io.cells import number
 from fastmes.io.options import TIME_ZERO_JD
-from fastmes.io.sheet import Sheet, key, printable
-from fastmes.io.time_systems import offset_d
+from fastmes.io.photometry.time_systems import offset_d
+from fastmes.io.tables.cells import number
+from fastmes.io.tables.sheet import Sheet, key, printable
 
 log = logging.getLogger("fastmes")
 

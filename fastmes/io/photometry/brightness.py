@@ -7,8 +7,8 @@ import numpy as np
 
 from fastmes.errors import InputError
 from fastmes.io.options import FLUX_KINDS
-from fastmes.io.robust import median, point_noise, scatter
-from fastmes.io.sheet import Unusable
+from fastmes.io.photometry.robust import median, point_noise, scatter
+from fastmes.io.tables.sheet import Unusable
 
 log = logging.getLogger("fastmes")
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastmes.errors import InputError
-from fastmes.io import missions
-from fastmes.io.columns import Columns
 from fastmes.io.options import RELATIVE, TIME_SYSTEMS, TIME_ZERO_JD
-from fastmes.io.sheet import keyword_number
+from fastmes.io.photometry import missions
+from fastmes.io.photometry.columns import Columns
+from fastmes.io.tables.sheet import keyword_number
 from fastmes.lightcurve import KEPLER_CADENCE_D
 
 _MODERN_JD = (2_440_000.0, 2_480_000.0)  # 1968 to 2077

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fastmes.errors import InputError
-from fastmes.io.sheet import Sheet, WrongKind, key, printable
+from fastmes.io.tables.sheet import Sheet, WrongKind, key, printable
 
 # Keys in order of preference. "flux" leads because in an export it is the column that its owner chose.
 _TIMES = ("time", "t", "bkjd", "btjd", "bjd", "bjdtdb", "mjd", "jd", "hjd")

@@ -1,19 +1,18 @@
 """A KOI's star and transit duration, which tables of transit times leave out.
 
 Those of the DR25 KOIs are shipped. Any other KOI is recognised by its transits in the light curve.
-Rebuild the shipped file with `python -m fastmes.io.hosts KOI_TABLE`.
+Rebuild the shipped file with `build(KOI_TABLE)`.
 """
 
-import sys
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from fastmes.io.formats import read_table
-from fastmes.io.known import KOI_COLUMNS, read_kois
-from fastmes.io.robust import median, scatter
+from fastmes.io.catalogues.known import KOI_COLUMNS, read_kois
+from fastmes.io.photometry.robust import median, scatter
+from fastmes.io.tables.formats import read_table
 from fastmes.lightcurve import LightCurve
 
 _FILE = Path(__file__).with_name("hosts.npz")
@@ -70,7 +69,3 @@ def build(table: str) -> None:
         kic=np.array([koi.kic for koi in kois], np.int32),
         minutes=np.ceil([60 * koi.duration_h for koi in kois]).astype(np.int16),
     )
-
-
-if __name__ == "__main__":
-    build(sys.argv[1])

@@ -13,7 +13,7 @@ import numpy as np
 
 from fastmes.errors import InputError
 from fastmes.io import limits
-from fastmes.io.sheet import Sheet, WrongKind, keyword_number, printable
+from fastmes.io.tables.sheet import Sheet, WrongKind, keyword_number, printable
 
 MAGIC = b"SIMPLE  ="
 _CARD, _BLOCK = 80, 2880

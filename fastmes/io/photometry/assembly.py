@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fastmes.errors import InputError, TooLittleData
-from fastmes.io import limits, splitting, time_systems
-from fastmes.io.binning import Run, common_cadence
-from fastmes.io.product import Product
-from fastmes.io.robust import clipped_mean
+from fastmes.io import limits
+from fastmes.io.photometry import splitting, time_systems
+from fastmes.io.photometry.binning import Run, common_cadence
+from fastmes.io.photometry.product import Product
+from fastmes.io.photometry.robust import clipped_mean
 from fastmes.lightcurve import LightCurve
 from fastmes.star import Star
 

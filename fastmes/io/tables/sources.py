@@ -17,7 +17,7 @@ from typing import IO, Any
 
 from fastmes.errors import InputError
 from fastmes.io import limits
-from fastmes.io.sheet import printable
+from fastmes.io.tables.sheet import printable
 
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 Opener = Callable[[], IO[bytes]]

@@ -6,8 +6,8 @@ import numpy as np
 
 from fastmes.errors import InputError
 from fastmes.io import limits
-from fastmes.io.missions import DAY_S, KEPLER_CADENCES_D, TESS_CADENCES_D
-from fastmes.io.robust import median
+from fastmes.io.photometry.missions import DAY_S, KEPLER_CADENCES_D, TESS_CADENCES_D
+from fastmes.io.photometry.robust import median
 
 log = logging.getLogger("fastmes")
 

@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fastmes.errors import InputError
-from fastmes.io.formats import read_table
-from fastmes.io.hosts import durations_seen, koi_hosts
-from fastmes.io.known import KOI_COLUMNS, TTV_COLUMNS, Koi, Timing, koi_name, read_kois, read_timings
+from fastmes.io.catalogues.hosts import durations_seen, koi_hosts
+from fastmes.io.catalogues.known import KOI_COLUMNS, TTV_COLUMNS, Koi, Timing, koi_name, read_kois, read_timings
+from fastmes.io.catalogues.stellar import STAR_COLUMNS, StarTable, read_stars
 from fastmes.io.names import catalogue_name
-from fastmes.io.sheet import key
-from fastmes.io.stellar import STAR_COLUMNS, StarTable, read_stars
-from fastmes.io.time_systems import offset_d
+from fastmes.io.photometry.time_systems import offset_d
+from fastmes.io.tables.formats import read_table
+from fastmes.io.tables.sheet import key
 from fastmes.lightcurve import LightCurve
 from fastmes.masks import Mask
 from fastmes.star import Star

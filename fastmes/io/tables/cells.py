@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 
 from fastmes.errors import InputError
-from fastmes.io.sheet import WrongKind
+from fastmes.io.tables.sheet import WrongKind
 
 # UTF-32's marks begin with UTF-16's, so they come first.
 _MARKS = (

@@ -10,8 +10,8 @@ from itertools import pairwise
 
 from fastmes.errors import InputError
 from fastmes.io import limits
-from fastmes.io.cells import number, uses_decimal_comma
-from fastmes.io.sheet import WrongKind, key
+from fastmes.io.tables.cells import number, uses_decimal_comma
+from fastmes.io.tables.sheet import WrongKind, key
 
 COMMENT_MARKS = ("#", "%", "\\", "//", "!", '"#')
 SPACES = " "

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastmes.errors import TooLittleData
-from fastmes.io import brightness, names, sampling, time_systems
-from fastmes.io.columns import Columns
-from fastmes.io.missions import BAD_QUALITY, KEPLER_CADENCES_D, TESS_CADENCES_D
-from fastmes.io.sheet import Unusable, keyword_number, printable
+from fastmes.io import names
+from fastmes.io.photometry import brightness, sampling, time_systems
+from fastmes.io.photometry.columns import Columns
+from fastmes.io.photometry.missions import BAD_QUALITY, KEPLER_CADENCES_D, TESS_CADENCES_D
+from fastmes.io.tables.sheet import Unusable, keyword_number, printable
 from fastmes.star import Star
 
 log = logging.getLogger("fastmes")

@@ -10,9 +10,9 @@ import numpy as np
 
 from fastmes.errors import InputError
 from fastmes.io import limits
-from fastmes.io.cells import decode, number
-from fastmes.io.layout import SPACES, Layout, find_layout, is_comment
-from fastmes.io.sheet import Sheet, printable
+from fastmes.io.tables.cells import decode, number
+from fastmes.io.tables.layout import SPACES, Layout, find_layout, is_comment
+from fastmes.io.tables.sheet import Sheet, printable
 
 log = logging.getLogger("fastmes")
 

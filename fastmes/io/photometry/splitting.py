@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from fastmes.io import missions, time_systems
-from fastmes.io.binning import Run, binned
 from fastmes.io.options import RELATIVE
-from fastmes.io.product import Product
-from fastmes.io.robust import median, point_noise
+from fastmes.io.photometry import missions, time_systems
+from fastmes.io.photometry.binning import Run, binned
+from fastmes.io.photometry.product import Product
+from fastmes.io.photometry.robust import median, point_noise
 
 MAX_CADENCES = 4_800  # the span of the longest Kepler quarter
 _MAX_ONE_FILE_D = 100.0  # a longer product is stitched, whatever quarter or sector its header names

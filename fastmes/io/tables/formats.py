@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping, Sequence
 from itertools import islice
 
 from fastmes.errors import InputError
-from fastmes.io import fits
-from fastmes.io.sheet import Sheet, WrongKind
-from fastmes.io.sources import Source, as_paths, sources
-from fastmes.io.text import read_text
+from fastmes.io.tables import fits
+from fastmes.io.tables.sheet import Sheet, WrongKind
+from fastmes.io.tables.sources import Source, as_paths, sources
+from fastmes.io.tables.text import read_text
 
 _FITS_ENDINGS = (".fits", ".fit", ".fits.gz")
 

@@ -1,0 +1,1 @@
+"""From bytes to a table: FITS, text and other containers."""
