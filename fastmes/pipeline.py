@@ -12,7 +12,7 @@ from fastmes.finders.harmonic import harmonic
 from fastmes.finders.periodic import Periodic
 from fastmes.finders.proposal import Finder
 from fastmes.finders.strong_events import strong_events
-from fastmes.jit import has_begun_compiling
+from fastmes.jit import is_filling_cache
 from fastmes.lightcurve import LightCurve
 from fastmes.masks import Mask, as_masks
 from fastmes.mes.period_range import period_range
@@ -84,7 +84,7 @@ def search(
         periodogram=periodic.periodogram or Periodogram(period_d=np.zeros(0), score=np.zeros(0), exhaustive=exhaustive),
         curve=curve,
     )
-    if has_begun_compiling():
+    if is_filling_cache():
         warm_up()  # the kernels that this star did not need, so that no later run has to wait
     if not significance:
         return result

@@ -2,7 +2,7 @@
 
 A fold must keep its sums in registers across transits, which automatic vectorisation does not do.
 These are LLVM's portable vectors: a long one becomes as many registers as the machine needs.
-Indices count elements from the start of a contiguous array, and are not checked.
+Indices count elements from the start of a contiguous array, and are checked only under NUMBA_BOUNDSCHECK=1.
 """
 
 import operator
@@ -36,7 +36,11 @@ class _VectorModel(models.PrimitiveModel):
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, lanes: int) -> Any:
-    first = builder.gep(context.make_array(kind)(context, builder, array).data, [index])
+    fields = context.make_array(kind)(context, builder, array)
+    if context.enable_boundscheck:
+        for end in (index, builder.add(index, index.type(lanes - 1))):
+            cgutils.do_boundscheck(context, builder, end, fields.nitems)
+    first = builder.gep(fields.data, [index])
     return builder.bitcast(first, ir.VectorType(context.get_value_type(kind.dtype), lanes).as_pointer())
 
 

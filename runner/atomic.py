@@ -1,13 +1,23 @@
-"""Writing a file so that it is whole or absent, whenever the writer is killed."""
+"""Files that are whole or absent, whenever their writer is killed, and that other machines may be replacing."""
 
+import errno
+import hashlib
 import os
+import re
 import secrets
+import socket
+import time
+from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
+from typing import TypeVar
 
 TEMPORARY = ".tmp"
-# A run that starts clears temporary files away, and may take one that another run is writing.
-TRIES = 5
+_WRITER = re.compile(r"\.([0-9a-f]{12})-(\d{1,9})-")
+ABANDONED_AFTER_S = 86_400.0  # far longer than any write, or than the clocks of two machines differ
+STALE_WAITS_S = (0.01, 0.1, 0.5, 2.0)
+Value = TypeVar("Value")
 
 
 class WriteError(OSError):
@@ -16,25 +26,63 @@ class WriteError(OSError):
 
 def write_atomically(path: Path, data: bytes, *, replace: bool = True) -> None:
     """Write under a temporary name, sync and rename. Without `replace`, a file that is there stays."""
-    for tries_left in reversed(range(TRIES)):
-        temporary = path.with_name(f".{secrets.token_hex(8)}{TEMPORARY}")
+    temporary = path.with_name(f".{_machine()}-{os.getpid()}-{secrets.token_hex(8)}{TEMPORARY}")
+
+    def write() -> None:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with temporary.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if replace:
+            temporary.replace(path)
+        else:
+            _link(temporary, path)
+
+    try:
+        retried(write)
+    except OSError as error:
+        raise WriteError(f"cannot write {path}: {error.strerror}") from error
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def retried(access: Callable[[], Value]) -> Value:
+    """On NFS, a file that another machine has just replaced gives ESTALE until it is looked up again."""
+    for wait_s in STALE_WAITS_S:
         try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with temporary.open("wb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
-            if replace:
-                temporary.replace(path)
-            else:
-                _link(temporary, path)
-            return
+            return access()
         except OSError as error:
-            if not (isinstance(error, FileNotFoundError) and tries_left):
-                raise WriteError(f"cannot write {path}: {error.strerror}") from error
-        finally:
-            with suppress(OSError):
-                temporary.unlink()
+            if error.errno != errno.ESTALE:
+                raise
+        time.sleep(wait_s)
+    return access()
+
+
+def remove_if_abandoned(temporary: Path) -> None:
+    """Only if its writer is known to be dead, or it is old: another shard may be writing it."""
+    with suppress(OSError):
+        if _writer_is_dead(temporary.name) or time.time() - temporary.stat().st_mtime > ABANDONED_AFTER_S:
+            temporary.unlink()
+
+
+def _writer_is_dead(name: str) -> bool:
+    if (writer := _WRITER.match(name)) and writer[1] == _machine():
+        try:
+            os.kill(int(writer[2]), 0)
+        except OSError as error:
+            return isinstance(error, ProcessLookupError)
+    return False
+
+
+@cache
+def _machine() -> str:
+    """Where process numbers mean the same. Containers may share a host's name, and not its processes."""
+    parts = [socket.gethostname()]
+    with suppress(OSError):
+        parts += [Path("/proc/sys/kernel/random/boot_id").read_text(), str(Path("/proc/self/ns/pid").readlink())]
+    return hashlib.sha256(" ".join(parts).encode()).hexdigest()[:12]
 
 
 def _link(temporary: Path, path: Path) -> None:

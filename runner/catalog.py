@@ -3,6 +3,7 @@
 import io
 import json
 import logging
+import re
 from collections.abc import Iterator, Mapping
 from itertools import islice
 from pathlib import Path
@@ -29,8 +30,8 @@ log = logging.getLogger("fastmes")
 SUFFIXES = (".csv", ".ecsv", ".fits")
 # Rows are turned into columns this many at a time, since as dicts they take ten times the memory.
 BATCH_ROWS = 10_000
-# A spreadsheet runs a cell that starts with one of these as a formula.
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", " ", "#")
+# Where a spreadsheet could start a formula. It may split at another locale's separator, and then ignores our quotes.
+FORMULA_START = re.compile(r"""^(?=[=+\-@\s#])|(?<=[;,\t\r\n])(?=[\s"]*[=+\-@])|^(?="+[=+\-@])""")
 PROVENANCE_COLUMNS = {"time_system": str, "preset": str, "version": str, "method": int}
 
 
@@ -93,7 +94,7 @@ def write_catalog(store: Store, path: Path) -> int:
 
 def _text(table: Table, suffix: str) -> bytes:
     names = table["target"].tolist()
-    table["target"] = Column(["'" * name.startswith(FORMULA_STARTS) + name for name in names], dtype=str)
+    table["target"] = Column([FORMULA_START.sub("'", name) for name in names], dtype=str)
     text = io.StringIO()
     # The fast writer takes only ASCII.
     options = {"fast_writer": all(map(str.isascii, names))} if suffix == ".csv" else {}

@@ -17,7 +17,7 @@ import h5py
 from fastmes.errors import InputError
 from fastmes.version import VERSION
 
-from .atomic import write_atomically
+from .atomic import retried, write_atomically
 from .encoding import method_of
 
 FORMAT_VERSION = 1
@@ -51,7 +51,7 @@ class Checkpoint:
 
     @classmethod
     def read(cls, path: Path) -> "Checkpoint":
-        data = path.read_bytes()
+        data = retried(path.read_bytes)
         header, body = HEADER.match(data), data[USER_BLOCK_BYTES:]
         if header is None or int(header[2], 16) != zlib.crc32(body):
             check_version(_claimed_version(data), path)  # a later format may be sealed in another way

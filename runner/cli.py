@@ -1,6 +1,8 @@
 """The `fastmes` command. Each subcommand imports what it needs when it runs, so that start-up is quick."""
 
+import io
 import signal
+import sys
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -25,6 +27,12 @@ class BadInput(click.ClickException):
 
 class Commands(click.Group):
     """Shows the package's messages, and turns the errors that a user can mend into one line."""
+
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):  # a legacy encoding lacks most letters
+                stream.reconfigure(errors="backslashreplace")
+        return super().main(*arguments, **options)
 
     def invoke(self, ctx: click.Context) -> Any:
         from .progress import messages, printable
@@ -182,18 +190,30 @@ def report(folder: Path, targets: tuple[str, ...], workers: int | None) -> None:
 
 
 @main.command()
-@click.argument("name")
+@click.argument("names", nargs=-1, required=True, metavar="NAME...")
 @click.option("--out", type=options.FOLDER, metavar="DIR", required=True, help="The folder for the files.")
-def fetch(name: str, out: Path) -> None:
-    """Download one star's light curves from MAST.
+def fetch(names: tuple[str, ...], out: Path) -> None:
+    """Download stars' light curves from MAST.
 
-    NAME is such as "Kepler-260" or "KIC 2854698". This is the only command that uses the internet.
+    NAME is such as "Kepler-260" or "KIC 2854698", or a text file with one name a line. With a list, each star gets
+    a folder in DIR. This is the only command that uses the internet.
     """
-    from fastmes.io.fetch import fetch as download
+    from fastmes.io import fetch as archive
 
+    from .progress import printable
+
+    folders, failed = archive.folders_for(names, out), 0
     _make_folder(out)
-    for path in download(name, out):
-        click.echo(path)
+    for name, folder in folders.items():
+        try:
+            click.echo("\n".join(map(str, archive.fetch(name, folder))))
+        except (InputError, ConnectionError) as error:
+            if folder == out or isinstance(error, archive.MissingExtra):
+                raise
+            failed += 1
+            click.echo(f"Failed: {printable(str(error))}", err=True)
+    if failed:
+        raise click.ClickException(f"{failed} of {len(folders)} stars failed. The same command fetches what is missing")
 
 
 def _make_folder(folder: Path) -> None:

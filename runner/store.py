@@ -12,6 +12,7 @@ import secrets
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ import h5py
 from fastmes.errors import InputError
 from fastmes.version import VERSION
 
-from .atomic import TEMPORARY, write_atomically
+from .atomic import TEMPORARY, remove_if_abandoned, retried, write_atomically
 from .checkpoint import FORMAT_VERSION, Checkpoint, Damaged, check_version, writing
 from .encoding import dumps
 from .record import Record, differences
@@ -75,18 +76,18 @@ class Store:
     def settings(self) -> Record:
         """The campaign's settings. Refuses a folder that is no campaign, or has a newer format."""
         first = self.first_settings()
-        return _read_settings(self._significance_path) if self._significance_path.exists() else first
+        return _read_settings(self._significance_path) if retried(self._significance_path.exists) else first
 
     def first_settings(self) -> Record:
         """Those that it was begun with."""
-        if not self._settings_path.is_file():
+        if not retried(self._settings_path.is_file):
             raise InputError(f"{self.folder} is not a campaign: it has no {self._settings_path.name}")
         return _read_settings(self._settings_path)
 
     def check(self, record: Record) -> None:
         """Refuse settings that differ from the campaign's."""
         for path in (self._settings_path, self._significance_path):
-            if path.exists():
+            if retried(path.exists):
                 self._compare(_read_settings(path), record, search_only=path == self._settings_path)
             elif path == self._settings_path or record["significance"]:
                 self._check_checkpoints(record, SEARCH if path == self._settings_path else SIGNIFICANCE)
@@ -95,7 +96,7 @@ class Store:
         """Start the campaign, or add significance to it. Of two runs that race, the first decides."""
         document = {"format_version": FORMAT_VERSION, "package_version": VERSION, "settings": record}
         for path in (self._settings_path, self._significance_path)[: 1 + record["significance"]]:
-            if not path.exists():
+            if not retried(path.exists):
                 write_atomically(path, json.dumps(document, indent=1).encode(), replace=False)
             self.check(record)
 
@@ -116,7 +117,7 @@ class Store:
     def names(self) -> list[str]:
         """The targets of the latest run's input."""
         try:
-            return json.loads(self._names_path.read_bytes())
+            return json.loads(retried(self._names_path.read_bytes))
         except FileNotFoundError:
             return []
         except ValueError:
@@ -125,7 +126,7 @@ class Store:
 
     def set_names(self, names: Iterable[str]) -> None:
         data = json.dumps(list(names), indent=0).encode()
-        if not self._names_path.exists() or self._names_path.read_bytes() != data:
+        if not retried(self._names_path.exists) or retried(self._names_path.read_bytes) != data:
             write_atomically(self._names_path, data)
 
     def listing(self, *, tidy: bool = False) -> dict[str, list[str]]:
@@ -133,14 +134,14 @@ class Store:
         stages = defaultdict(list)
         leftovers = list(self.folder.glob(f".*{TEMPORARY}"))
         for folder in self.folder.glob("targets/??/"):
-            for name in os.listdir(folder):  # noqa: PTH208 - making each name a Path is ten times slower
+            for name in retried(partial(os.listdir, folder)):  # making each name a Path is ten times slower
                 stem, _, stage = name.removesuffix(".h5").partition(".")
                 if name.endswith(".h5") and stage in STAGES:
                     stages[f"{folder.name}/{stem}"].append(stage)
                 elif name.endswith(TEMPORARY):
                     leftovers.append(folder / name)
         for path in leftovers if tidy else ():
-            path.unlink(missing_ok=True)
+            remove_if_abandoned(path)
         return dict(stages)
 
     def path(self, key: str, stage: str) -> Path:
@@ -191,7 +192,7 @@ class Store:
 
 def _read_settings(path: Path) -> Record:
     try:
-        document = json.loads(path.read_bytes())
+        document = json.loads(retried(path.read_bytes))
         version = int(document["format_version"])
         settings = dict(document["settings"]) if version <= FORMAT_VERSION else {}
     except (ValueError, KeyError, TypeError):

@@ -11,17 +11,19 @@ from pathlib import Path
 
 from fastmes.errors import InputError
 from fastmes.io.names import file_name
+from fastmes.io.tables.sources import LAST_RESORTS
 
 log = logging.getLogger("fastmes")
 
 PACKED = ("", ".gz", ".bz2", ".xz")
 BINARY = (*(end + packed for end in (".fits", ".fit", ".fts", ".tar") for packed in PACKED), ".tgz", ".zip")
+TABLES = (".vot", ".votable", ".hdf5", ".parquet")
 TEXT = tuple(end + packed for end in (".csv", ".tsv", ".ecsv", ".tbl", ".txt", ".dat") for packed in PACKED)
 KEPLER_PRODUCT = "_llc.fits"  # nearly every file of a large campaign, so it is tried first
-# Archive products that lie beside light curves: pixels, validation series and basis vectors.
+# Archive products that lie beside light curves: pixels, validation series and basis vectors. And checkpoints.
 OTHER_PRODUCTS = tuple(
     f"{product}.fits{packed}" for product in ("-targ", "_tp", "-tp", "_dvt", "cbv") for packed in PACKED
-)
+) + tuple(f".{stage}.h5" for stage in ("search", "progress", "significance", "failed", "skipped"))
 # Among named stars, up to this many nameless text files are read, to tell light curves from notes.
 MAX_TRIED = 20
 
@@ -85,13 +87,22 @@ def find_targets(source: Path, *, read: Callable[[list[str]], object], exclude: 
     walk = _Walk(exclude)
     root = source if source.is_dir() else source.parent
     stars: dict[str, bytearray] = defaultdict(bytearray)
-    nameless = []
-    for path in walk.files(str(source)) if source.is_dir() else _listed(source, walk):
-        if name := star_named(path.rpartition(os.sep)[2]) or _star_of(Path(path)):
+    nameless, last_resorts, source_is_folder = [], [], source.is_dir()
+    for path in walk.files(str(source)) if source_is_folder else _listed(source, walk):
+        if source_is_folder and path.lower().endswith(LAST_RESORTS):
+            last_resorts.append(path)
+        elif name := star_named(path.rpartition(os.sep)[2]) or _star_of(Path(path)):
             stars[name] += os.fsencode(path) + b"\0"
         else:
             nameless.append(path)
-    if stars and source.is_dir() and len(nameless) <= MAX_TRIED:
+    settled, alone = set(stars), not (stars or nameless)
+    for path in last_resorts:
+        name = star_named(path.rpartition(os.sep)[2]) or star_named(Path(path).parent.name)
+        if name and name not in settled:
+            stars[name] += os.fsencode(path) + b"\0"
+        elif alone:
+            nameless.append(path)
+    if stars and source_is_folder and len(nameless) <= MAX_TRIED:
         nameless = [path for path in nameless if path.lower().endswith(BINARY) or _readable(path, read)]
     if nameless:
         log.info("%d files name no star, so each is a target of its own", len(nameless))
@@ -156,12 +167,14 @@ class _Walk:
 
 
 def _may_be_light_curve(name: str) -> bool:
-    return name.endswith(BINARY + TEXT) and not (name.startswith("readme") or name.endswith(OTHER_PRODUCTS))
+    return name.endswith(BINARY + TEXT + TABLES + LAST_RESORTS) and not (
+        name.startswith("readme") or name.endswith(OTHER_PRODUCTS)
+    )
 
 
 def _listed(source: Path, walk: _Walk) -> Iterator[str]:
     """The files that a list names. Relative paths start at the list's folder, or else at the working one."""
-    if source.name.lower().endswith(BINARY):
+    if source.name.lower().endswith(BINARY + TABLES + LAST_RESORTS):
         yield str(source)
         return
     found_any = False

@@ -70,7 +70,7 @@ def _die_with(parent: int) -> None:
 
 
 def _warm_up(job: "Job") -> None:
-    """Let one worker of each machine compile alone, since Numba's cache races. The rest only load it."""
+    """One worker of each machine compiles all the kernels, so that no target's time limit pays for that."""
     warm_up = job.settings.compiler()  # imports take a second, and need no lock
     token = f"{job.run_id} {socket.gethostname()}\n"
     with (job.store.folder / "compile.lock").open("a+") as lock:

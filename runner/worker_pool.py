@@ -15,6 +15,8 @@ from multiprocessing import Pipe
 from time import monotonic
 from typing import Any
 
+from fastmes.settings import say_once
+
 from .resources import THREAD_VARIABLES
 from .store import FAILED
 from .targets import Target
@@ -62,7 +64,7 @@ class _Worker:
                     reply = self.connection.recv()
                     if not isinstance(reply, logging.LogRecord):
                         return reply
-                    log.log(reply.levelno, reply.getMessage())
+                    say_once(reply.getMessage())  # every worker has the same news of its kernels
         except (EOFError, OSError):
             raise _Lost(_cause_of_death(self.process.wait())) from None
         raise _Lost(f"it ran past the time limit of {limit_s:g} s")

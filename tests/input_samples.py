@@ -5,10 +5,40 @@ from dataclasses import dataclass
 
 import numpy as np
 from astropy.io import fits
+from astropy.table import Table
 
 from fastmes.lightcurve import KEPLER_CADENCE_D
 
 Q2_START, Q3_START = 169.5203, 260.2250  # BKJD, on Kepler's grid
+CONTAINERS = (".csv", ".fits", ".ecsv", ".vot", ".hdf5", ".parquet", ".npz")
+# Numbers are put in as they are. The words are ways to make a value.
+FILLS = np.array(
+    [np.nan, np.inf, -np.inf, 0, 1, -1, 99, -999, 65535, -32768, 1e20, 1e30, 9.96921e36, "median", "last", "line"],
+    object,
+)
+
+
+def filled(flux, hit, fill):
+    """A copy with the rows `hit` replaced."""
+    rows, flux = np.arange(len(flux)), flux.copy()
+    if fill == "median":
+        fill = np.median(flux)
+    elif fill == "last":
+        fill = flux[np.maximum.accumulate(rows * ~hit)][hit]
+    elif fill == "line":
+        fill = np.interp(rows[hit], rows[~hit], flux[~hit]) if not hit.all() else 1
+    flux[hit] = fill
+    return flux
+
+
+def write_table(path, columns, **meta):
+    """In the container that the suffix names."""
+    if path.suffix == ".npz":
+        np.savez(path, **columns, **meta)
+    else:
+        options = {".vot": {"format": "votable"}, ".hdf5": {"path": "curve", "serialize_meta": True}}
+        Table(columns, meta=meta).write(path, overwrite=True, **options.get(path.suffix, {}))
+    return path
 
 
 def series(rows=300, start=Q3_START, cadence_d=KEPLER_CADENCE_D, seed=0):

@@ -14,6 +14,7 @@ from fastmes.star import Star
 
 # Longer segments are split: a PSD should follow the star, and buffers should fit the cache.
 LONGEST_SEGMENT = 5500
+MOST_FLUX = 1e6  # the readers leave none over 1e4
 LEAST_LIGHT = 0.01  # a fitted eclipse may be total
 NOISELESS_SHARE = 0.7  # of cadences that equal the one before; only a model is that smooth
 
@@ -44,6 +45,8 @@ def split(curve: LightCurve, selection: Selection) -> list[Segment]:
     """The segments of `curve` that the preset searches."""
     if not (np.isfinite(curve.flux).all() and np.isfinite(curve.time).all() and (np.diff(curve.time) > 0).all()):
         raise InputError(f"{curve.target}: values must be finite and times rising; use LightCurve.from_arrays")
+    if np.abs(curve.flux).max(initial=0) > MOST_FLUX:
+        raise InputError(f"{curve.target}: the flux must be near 1, with no fill values; use LightCurve.from_arrays")
     segments = []
     for rows in np.split(np.arange(len(curve)), np.flatnonzero(np.diff(curve.segment)) + 1):
         if len(rows) == 0:

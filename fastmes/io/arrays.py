@@ -4,22 +4,18 @@ import logging
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from fastmes.errors import InputError, TooLittleData
-from fastmes.io import limits
 from fastmes.io.photometry.assembly import assemble
 from fastmes.io.photometry.brightness import canonical_kind
-from fastmes.io.photometry.columns import Columns
+from fastmes.io.photometry.columns import Columns, choose_columns
 from fastmes.io.photometry.product import interpret
 from fastmes.io.photometry.time_systems import canonical_system
+from fastmes.io.tables.objects import as_numbers, sheet_of, unit_of
 from fastmes.io.tables.sheet import Unusable, printable
 from fastmes.lightcurve import LightCurve
 from fastmes.star import Star
 
 log = logging.getLogger("fastmes")
-
-_TIME_FORMATS = ("bkjd", "btjd", "mjd", "jd")
 
 
 def from_arrays(
@@ -50,10 +46,9 @@ def from_lightkurve(curves: Any, *, time_system: str | None, flux_kind: str | No
             raise InputError(f"{name} is a {type(curve).__name__}, not a lightkurve light curve")
         if "time_original" in curve.colnames:
             raise InputError(f"{name} is folded; give the unfolded one")
-        meta = {str(word).upper(): str(value) for word, value in curve.meta.items() if np.isscalar(value)}
-        quality = curve["quality"] if "quality" in curve.colnames else None
-        columns = _columns(name, curve.time, curve.flux, quality, None, meta)
-        tables.append(replace(columns, flux_label=printable(meta.get("FLUX_ORIGIN", "flux"))))
+        sheet = sheet_of(name, curve.columns, curve.meta)
+        columns = choose_columns(sheet, "time", "flux")
+        tables.append(replace(columns, flux_label=printable(sheet.meta.get("FLUX_ORIGIN", "flux"))))
     return _curve(tables, time_system, flux_kind)
 
 
@@ -74,9 +69,8 @@ def _curve(tables: list[Columns], time_system: str | None, flux_kind: str | None
 
 
 def _columns(name: str, time: Any, flux: Any, quality: Any, segment: Any, meta: dict[str, str]) -> Columns:
-    time, about_time = _days(time)
     given = {"time": time, "flux": flux, "quality": quality, "segment": segment}
-    arrays = {label: _numbers(label, values) for label, values in given.items() if values is not None}
+    arrays = {label: as_numbers(label, values) for label, values in given.items() if values is not None}
     if "time" not in arrays or "flux" not in arrays:
         raise InputError("both time and flux are needed")
     for label, values in arrays.items():
@@ -90,39 +84,7 @@ def _columns(name: str, time: Any, flux: Any, quality: Any, segment: Any, meta: 
         segment=arrays.get("segment"),
         time_label="time",
         flux_label="flux",
-        about_time=about_time,
-        about_flux=str(getattr(flux, "unit", None) or ""),
+        about_time=unit_of(time),
+        about_flux=unit_of(flux),
         meta=meta,
     )
-
-
-def _days(time: Any) -> tuple[Any, str]:
-    """Times in days, and the system that their type declares. No time scale is converted."""
-    if hasattr(time, "jd1"):  # astropy's Time or TimeDelta
-        return (time.value, time.format) if time.format in _TIME_FORMATS else (time.jd, "")
-    if str(getattr(time, "unit", None) or "") and hasattr(time, "to"):
-        try:
-            return time.to("day"), ""
-        except ValueError:
-            return time, str(time.unit)  # a table's column may name its system as its unit
-    return time, ""
-
-
-def _numbers(label: str, values: Any) -> np.ndarray:
-    """Native float64 with NaN for masked values, from any sequence."""
-    try:
-        limits.check_rows(label, len(values))
-        plain = np.asarray(getattr(values, "unmasked", values))
-        if plain.dtype.kind in "cmM":
-            raise TypeError(plain.dtype)
-        numbers = plain.astype(float)
-    except InputError:
-        raise
-    except (TypeError, ValueError):
-        raise InputError(f"{label} must be a sequence of real numbers") from None
-    if numbers.ndim != 1:
-        raise InputError(f"{label} must have one dimension, not the shape {numbers.shape}")
-    mask = getattr(values, "mask", None)
-    if isinstance(mask, np.ndarray | np.bool_):
-        numbers[mask] = np.nan
-    return numbers

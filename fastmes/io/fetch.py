@@ -1,31 +1,61 @@
-"""Download one star's light curves from MAST, through lightkurve."""
+"""Download light curves from MAST, through lightkurve."""
 
 import logging
 import os
+import re
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from fastmes.errors import InputError
 from fastmes.io.names import MISSION_OF, catalogue_name
+from fastmes.io.tables.cells import decode
 
 log = logging.getLogger("fastmes")
 
 # The pipelines to take from, best first. Those of one mission can be searched together.
 _AUTHORS = {"Kepler": ("Kepler",), "K2": ("K2",), "TESS": ("SPOC", "TESS-SPOC", "QLP")}
+# A name that is no catalogue's is looked up by position. Proper motion takes a star a few arcseconds from it.
+_FURTHEST_ARCSEC, _TIE_ARCSEC = 8.0, 1.0
+
+
+class MissingExtra(InputError):
+    """lightkurve is not installed."""
+
+
+def folders_for(names: Sequence[str], out: Path) -> dict[str, Path]:
+    """Each star's folder. A name that is a file's stands for its lines. A lone star's folder is `out` itself."""
+    stars = []
+    for name in names:
+        lines = [name]
+        if os.path.isfile(name):  # noqa: PTH113 - never raises
+            lines = [line.partition("#")[0] for line in decode(name, Path(name).read_bytes()).splitlines()]
+        stars += [star for line in lines if (star := line.strip(' \t,;"'))]
+    if not stars:
+        raise InputError(f"no star is named in {' '.join(map(repr, names))}")
+    if len(names) == 1 and not os.path.isfile(names[0]):  # noqa: PTH113
+        return {names[0]: out}
+    stars = [_identifier(star) or star for star in stars]
+    return {star: out / re.sub(r"[^\w+-]", "_", star)[:100] for star in stars}
+
+
+def _identifier(name: str) -> str | None:
+    """Such as "KIC 2854698", if that is all of the name."""
+    return catalogue_name(name) if re.fullmatch(r"[a-zA-Z]+[ _-]?\d+", name) else None
 
 
 def fetch(name: str, out: str | os.PathLike[str]) -> list[Path]:
     """Save one file for each quarter, campaign or sector in the folder `out`, and return their paths.
 
-    A KIC, EPIC or TIC name chooses its mission. Any other name takes the first of Kepler, K2 and TESS
-    that observed the star. Files already in `out` are kept. If the archive fails, this raises
-    `ConnectionError`, and a second call goes on from there.
+    A KIC, EPIC or TIC name chooses its mission, and only files of that number are taken. Any other name takes the
+    first of Kepler, K2 and TESS that has one star at its position. Files already in `out` are kept. If the archive
+    fails, this raises `ConnectionError`, and a second call goes on from there.
     """
     try:
         import lightkurve
     except ImportError:
-        raise InputError("fetching needs the extra 'mast': pip install lightkurve") from None
+        raise MissingExtra("fetching needs the extra 'mast': pip install lightkurve") from None
     name = str(name).strip()
     if not name or name.isdecimal():
         raise InputError(f"say which catalogue {name!r} is in: KIC, EPIC or TIC, as in 'KIC 2854698'")
@@ -39,17 +69,32 @@ def fetch(name: str, out: str | os.PathLike[str]) -> list[Path]:
     try:
         for mission in missions or _AUTHORS:
             found = lightkurve.search_lightcurve(name, mission=mission, author=_AUTHORS[mission])
-            if len(found):
-                return [_download(found[row], folder) for row in _best_rows(found.table, _AUTHORS[mission])]
+            if rows := _rows_of_star(found.table, name) if len(found) else []:
+                return [_download(found[row], folder) for row in _best_rows(found.table, rows, _AUTHORS[mission])]
+    except InputError:
+        raise
     except Exception as error:  # lightkurve, astroquery and requests each have their own types
         raise ConnectionError(f"could not fetch {name} from MAST: {error}") from error
     raise InputError(f"MAST has no Kepler, K2 or TESS light curve of {name!r}")
 
 
-def _best_rows(table: Any, authors: tuple[str, ...]) -> list[int]:
-    """For the nearest star, each season's files of the best pipeline at its slowest cadence."""
-    nearest = table["target_name"][table["distance"].argmin()]
-    rows = [row for row in range(len(table)) if table["target_name"][row] == nearest]
+def _rows_of_star(table: Any, name: str) -> list[int]:
+    """lightkurve gives a neighbour's files where the star has none, so the nearest is not enough."""
+    numbers = [int(re.sub(r"\D", "", str(target)) or -1) for target in table["target_name"]]
+    if _identifier(name):
+        return [row for row, number in enumerate(numbers) if number == int(name.split()[1])]
+    distances = sorted(zip(map(float, table["distance"]), numbers, map(str, table["target_name"]), strict=True))
+    nearest_arcsec, nearest, _ = distances[0]
+    if nearest_arcsec > _FURTHEST_ARCSEC:
+        return []
+    tied = {number: target for arcsec, number, target in distances if arcsec < nearest_arcsec + _TIE_ARCSEC}
+    if len(tied) > 1:
+        raise InputError(f"{name!r} could be any of {', '.join(tied.values())}; give its KIC, EPIC or TIC number")
+    return [row for row, number in enumerate(numbers) if number == nearest]
+
+
+def _best_rows(table: Any, rows: list[int], authors: tuple[str, ...]) -> list[int]:
+    """Of `rows`, each season's files of the best pipeline at its slowest cadence."""
     merit = {row: (-authors.index(table["author"][row]), float(table["exptime"][row])) for row in rows}
     season = table["mission"]  # such as "Kepler Quarter 05"
     return [row for row in rows if merit[row] == max(merit[k] for k in rows if season[k] == season[row])]

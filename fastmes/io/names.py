@@ -10,9 +10,11 @@ from fastmes.star import Star
 MISSION_OF = {"KIC": "Kepler", "EPIC": "K2", "TIC": "TESS"}
 _CATALOGUE_OF = {"kic": "KIC", "kplr": "KIC", "epic": "EPIC", "ktwo": "EPIC", "tic": "TIC"}
 _NAME = re.compile(r"(?<![a-z])(kic|kplr|epic|ktwo|tic)[ _-]?(\d{1,16})(?!\d)", re.IGNORECASE)
+_K2_PRODUCT_FILE = re.compile(r"hlsp_.*_k2_.*_(2\d{8})-c\d")
 _TESS_FILE = re.compile(r"tess.*[-_](\d{16})[-_]")
 _MIN_DIGITS_IN_FILE_NAME = 5  # "kplr2_1.fits" is a renamed file, not KIC 2
 _FIRST_EPIC = 200_000_000
+_MOST_TIC = 10**11  # some products give a Gaia number as their object
 # A header value outside these ranges marks an unknown, such as -1 or -999.
 _STAR_KEYWORDS = {
     "radius": (("RADIUS",), 0.001, 3000.0),
@@ -46,7 +48,7 @@ def header_name(meta: Mapping[str, str], preamble: str = "") -> str | None:
     if name := catalogue_name(meta.get("OBJECT", "")) or catalogue_name(meta.get("LABEL", "")):
         return name
     tess = header_mission(meta) == "TESS"
-    if (number := keyword_number(meta, "TICID", *("OBJECT", "TARGETID") * tess)) and number > 0:
+    if (number := keyword_number(meta, "TICID", "TIC_ID", *("OBJECT", "TARGETID") * tess)) and 0 < number < _MOST_TIC:
         return f"TIC {number:.0f}"
     bare = ("OBJECT", "TARGETID") * (header_mission(meta) in ("Kepler", "K2"))
     if (number := keyword_number(meta, "KEPLERID", "KEPID", *bare)) and number > 0 and not tess:
@@ -59,6 +61,8 @@ def file_name(path: str) -> str | None:
     name = PurePath(path).name
     if match := _TESS_FILE.search(name):
         return f"TIC {int(match[1])}"
+    if match := _K2_PRODUCT_FILE.search(name):
+        return f"EPIC {match[1]}"
     return catalogue_name(name, _MIN_DIGITS_IN_FILE_NAME)
 
 

@@ -2,6 +2,7 @@
 
 import logging
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 from fastmes.errors import InputError, TooLittleData
@@ -13,29 +14,19 @@ from fastmes.io.photometry.product import Product, interpret
 from fastmes.io.photometry.time_systems import canonical_system
 from fastmes.io.tables import fits
 from fastmes.io.tables.cells import decode
+from fastmes.io.tables.containers import container_of
 from fastmes.io.tables.formats import read_sheet
 from fastmes.io.tables.sheet import Unusable, WrongKind, key, printable
-from fastmes.io.tables.sources import Paths, as_paths, first_bytes, sources
+from fastmes.io.tables.sources import LAST_RESORTS, Paths, Source, as_paths, first_bytes, sources
 from fastmes.io.tables.text import keywords
 from fastmes.lightcurve import LightCurve
 
 log = logging.getLogger("fastmes")
 
-_HEADER_BYTES = 28_800  # ten FITS blocks; the missions' primary headers take two
+_HEADER_BYTES = 57_600  # twenty FITS blocks; the missions' primary headers take two
 _ENDINGS = (
-    ".gz",
-    ".bz2",
-    ".xz",
-    ".zip",
-    ".tgz",
-    ".tar",
-    ".fits",
-    ".csv",
-    ".ecsv",
-    ".tsv",
-    ".tbl",
-    ".txt",
-    ".dat",
+    *(".gz", ".bz2", ".xz", ".zip", ".tgz", ".tar", ".fits", ".csv", ".ecsv", ".tsv", ".tbl", ".txt", ".dat"),
+    *(".vot", ".votable", ".hdf5", ".parquet", *LAST_RESORTS),
 )
 
 
@@ -47,7 +38,7 @@ def read(
     flux_kind: str | None = None,
     time_system: str | None = None,
 ) -> LightCurve:
-    """Read one star from files, folders or archives, in FITS or text.
+    """Read one star from files, folders or archives, in FITS, text or another kind of table.
 
     The options are needed only where a file is ambiguous. A column is a name, or a number from 1.
     `flux_kind` and `time_system` take the values in `fastmes.io.options`. What was assumed is in the
@@ -56,11 +47,30 @@ def read(
     given = as_paths(paths)
     flux_kind = None if flux_kind is None else canonical_kind(flux_kind)
     time_system = None if time_system is None else canonical_system(time_system)
+    products, left_out = _products(sources(given), time_column, flux_column, flux_kind, time_system)
+    if not products and not any(path.is_fifo() or path.is_char_device() for path in given):
+        more = (source for source in sources(given, last_resorts=True) if _is_last_resort(source))
+        products, problems = _products(more, time_column, flux_column, flux_kind, time_system)
+        left_out += problems
+    if not products:
+        raise _nothing_usable(given[0], left_out)
+    curve = assemble(products, _name_of(given[0]))
+    for problem in left_out:
+        log.warning(f"{problem}; the file is left out")
+    return curve
+
+
+def _products(
+    files: Iterable[Source],
+    time_column: str | None,
+    flux_column: str | None,
+    flux_kind: str | None,
+    time_system: str | None,
+) -> tuple[list[Product], list[InputError]]:
+    """The light curves among `files`, and why each other file is passed over."""
     asked = {key(str(column)) for column in (time_column, flux_column) if column is not None}
-    products: list[Product] = []
-    left_out: list[InputError] = []
-    rows = 0
-    for source in sources(given):
+    products, left_out, rows = list[Product](), list[InputError](), 0
+    for source in files:
         try:
             sheet = read_sheet(source, lambda name: name in asked or is_light_curve_key(name))
             columns = choose_columns(sheet, time_column, flux_column)
@@ -71,12 +81,11 @@ def read(
             if source.named and isinstance(error, WrongKind):
                 raise InputError(str(error)) from None
             left_out.append(error)
-    if not products:
-        raise _nothing_usable(given[0], left_out)
-    curve = assemble(products, _name_of(given[0]))
-    for problem in left_out:
-        log.warning(f"{problem}; the file is left out")
-    return curve
+    return products, left_out
+
+
+def _is_last_resort(source: Source) -> bool:
+    return not source.named and source.name.lower().endswith(LAST_RESORTS) and container_of(source.data) is not None
 
 
 def identify(path: str | os.PathLike[str]) -> str | None:

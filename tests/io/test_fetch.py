@@ -6,10 +6,12 @@ from pathlib import Path
 
 import pytest
 from astropy.table import MaskedColumn, Table
+from click.testing import CliRunner
 
 import fastmes
 from fastmes import InputError
 from fastmes.io.fetch import fetch
+from fastmes.runner.cli import main
 
 
 class Archive:
@@ -18,18 +20,27 @@ class Archive:
     def __init__(self, files):
         self.files = {file.name.removesuffix(".gz"): file for file in files}
         self.downloads, self.working = [], 99
+        self.near = {"Kepler-11": [("kplr006541920", 0.0)]}  # the stars that a search by position gives
 
     def query_criteria(self, **criteria):
-        known = criteria.get("target_name") == "kplr006541920" or criteria.get("objectname") == "Kepler-11"
-        same = {"target_name": "kplr006541920", "distance": 0.0, "t_min": 55000.0}
-        same |= dict.fromkeys(["project", "provenance_name", "obs_collection"], "Kepler")
-        table = Table([{"obs_id": "lc", "t_exptime": 1800.0} | same, {"obs_id": "sc", "t_exptime": 60.0} | same])
-        table["sequence_number"] = MaskedColumn([0, 0], mask=True)
-        return table if known and criteria["project"] == ["Kepler"] else table[:0]
+        named = criteria.get("target_name") == "kplr006541920"
+        stars = [("kplr006541920", 0.0)] if named else self.near.get(criteria.get("objectname"), [])
+        same = {"t_min": 55000.0} | dict.fromkeys(["project", "provenance_name", "obs_collection"], "Kepler")
+        rows = [
+            {"obs_id": f"{name}_{kind}", "t_exptime": seconds, "target_name": name, "distance": arcsec} | same
+            for name, arcsec in stars or [("none", 0.0)]
+            for kind, seconds in (("lc", 1800.0), ("sc", 60.0))
+        ]
+        table = Table(rows)
+        table["sequence_number"] = MaskedColumn([0] * len(rows), mask=True)
+        return table if stars and criteria["project"] == ["Kepler"] else table[:0]
 
     def get_product_list(self, observations):
-        rows = [("lc", name, f"Long Cadence - Q{at}") for at, name in enumerate(self.files, 1)]
-        rows += [("sc", "kplr006541920-2009166044711_slc.fits", "Short Cadence - Q1")]
+        rows = []
+        for star in set(observations["target_name"]):
+            names = [name.replace("kplr006541920", star) for name in self.files]
+            rows += [(f"{star}_lc", name, f"Long Cadence - Q{at}") for at, name in enumerate(names, 1)]
+            rows += [(f"{star}_sc", f"{star}-2009166044711_slc.fits", "Short Cadence - Q1")]
         table = Table(rows=rows, names=("obs_id", "productFilename", "description"))
         table["dataURI"] = table["productFilename"]
         return table
@@ -39,7 +50,8 @@ class Archive:
             return [{"Status": "ERROR", "Message": "timed out"}]
         name = table["productFilename"][0]
         self.downloads.append(name)
-        return [{"Status": "COMPLETE", "Local Path": str(shutil.copy(self.files[name], Path(download_dir, name)))}]
+        file = self.files[f"kplr006541920{name[13:]}"]
+        return [{"Status": "COMPLETE", "Local Path": str(shutil.copy(file, Path(download_dir, name)))}]
 
 
 @pytest.fixture
@@ -78,3 +90,37 @@ def test_names_the_extra_without_lightkurve(monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "lightkurve", None)
     with pytest.raises(InputError, match="pip install lightkurve"):
         fetch("KIC 1", tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("name", "near", "message"),
+    [
+        ("KIC 6541921", [("kplr006541920", 0.4)], "no Kepler"),
+        ("Faint one", [("kplr006541920", 19.0)], "no Kepler"),
+        ("Pair", [("kplr006541920", 0.3), ("kplr006541921", 0.5)], "any of kplr006541920, kplr006541921"),
+    ],
+)
+def test_a_neighbour_or_a_tie_is_refused(archive, tmp_path, name, near, message):
+    archive.near[name] = near
+    with pytest.raises(InputError, match=message):
+        fetch(name, tmp_path)
+    assert archive.downloads == []
+
+
+def test_a_name_takes_its_own_star_and_not_the_neighbour(archive, tmp_path):
+    archive.near["Kepler-11"] = [("kplr006541921", 6.0), ("kplr006541920", 0.2)]
+    assert [path.name for path in fetch("Kepler-11", tmp_path)] == list(archive.files)
+
+
+@pytest.mark.parametrize("in_file", [False, True])
+def test_a_list_goes_on_past_a_failure_and_skips_what_it_has(archive, tmp_path, in_file):
+    names = ["KIC 1", "kic6541920", "../Kepler-11"]
+    archive.near["../Kepler-11"] = [("kplr006541921", 0.0)]
+    if in_file:
+        (tmp_path / "list.txt").write_text("# mine\r\n" + "\r\n\r\n".join(names), encoding="utf-8-sig")
+        names = [str(tmp_path / "list.txt")]
+    for _ in range(2):
+        done = CliRunner().invoke(main, ["fetch", *names, "--out", str(tmp_path / "out")])
+        assert (done.exit_code, len(done.stdout.splitlines()), len(archive.downloads)) == (1, 6, 6)
+        assert "'KIC 1'" in done.stderr and "1 of 3 stars failed" in done.stderr
+    assert {path.parent.name for path in (tmp_path / "out").glob("*/*.fits")} == {"KIC_6541920", "___Kepler-11"}

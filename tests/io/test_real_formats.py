@@ -71,7 +71,9 @@ def test_text_files(data, folder):
     system, options, relative = TEXT[folder]
     (file,) = (data / "formats" / folder).iterdir()
     table = np.loadtxt(file, **options)[:, :2]
-    time, values = table[np.isfinite(table).all(axis=1)].T
+    # The author of the magnitudes has drawn a line through half a day.
+    drawn = (folder == "magnitudes") & (table[:, 0] > 169.72) & (table[:, 0] < 170.16)
+    time, values = table[np.isfinite(table).all(axis=1) & ~drawn].T
     curve = fastmes.read(file)
     assert (curve.time_system, curve.mission, curve.segment[-1]) == (system, "Kepler", 17)
     assert np.array_equal(curve.time, time)

@@ -9,9 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastmes.errors import InputError
+from fastmes.io import limits
 from fastmes.io.options import TIME_ZERO_JD
-from fastmes.io.photometry.time_systems import offset_d
+from fastmes.io.photometry.time_systems import zeros_in
 from fastmes.io.tables.cells import number
+from fastmes.io.tables.layout import is_comment
 from fastmes.io.tables.sheet import Sheet, key, printable
 
 log = logging.getLogger("fastmes")
@@ -80,8 +82,7 @@ def read_kois(sheet: Sheet) -> dict[str, Koi]:
     names = _koi_names(sheet, name)
     planet = sheet.find(KOI_COLUMNS["kepler_name"])
     planets = [""] * len(names) if planet is None else sheet.strings(planet)
-    epochs = sheet.numbers(epoch)
-    epochs = np.where(epochs > TIME_ZERO_JD["BJD-2400000"], epochs + offset_d("BJD", "BKJD"), epochs)
+    epochs = _as_bkjd(sheet, epoch, "BKJD", certain=sheet.keys[epoch] == "koitime0bk")
     numbers = zip(sheet.numbers(period).tolist(), epochs.tolist(), sheet.numbers(duration).tolist(), strict=True)
     rows = zip(names, planets, sheet.strings(kic), numbers, sheet.strings(disposition), _mes(sheet), strict=True)
     kois = {}
@@ -97,10 +98,8 @@ def read_kois(sheet: Sheet) -> dict[str, Koi]:
 def read_timings(sheet: Sheet) -> dict[str, Timing]:
     """Transit times by KOI, from a table like that of Holczer et al. (2016)."""
     koi, count, expected, offset = (required(sheet, TTV_COLUMNS, name, "--ttv") for name in list(TTV_COLUMNS)[:4])
-    counts, expected_d, offset_min = map(sheet.numbers, (count, expected, offset))
-    expected_d += np.where(
-        expected_d > TIME_ZERO_JD["BJD-2400000"], offset_d("BJD", "BKJD"), offset_d(_TTV_SYSTEM, "BKJD")
-    )
+    counts, offset_min = sheet.numbers(count), sheet.numbers(offset)
+    expected_d = _as_bkjd(sheet, expected, _TTV_SYSTEM, certain=True)
     outlier = sheet.find(TTV_COLUMNS["Out"])
     doubtful = np.zeros(len(counts), bool) if outlier is None else sheet.numbers(outlier) > 0
     complete = np.isfinite(counts) & np.isfinite(expected_d) & np.isfinite(offset_min)
@@ -114,6 +113,26 @@ def read_timings(sheet: Sheet) -> dict[str, Timing]:
         name: _timing(counts[rows], expected_d[rows], offset_min[rows] / 1440, doubtful[rows])
         for name, rows in rows_of.items()
     }
+
+
+def _as_bkjd(sheet: Sheet, column: int, usual: str, *, certain: bool) -> np.ndarray:
+    """A column of times. Their zero is in its name, its unit or a comment on it, or else is that of `usual`."""
+    times, title = sheet.numbers(column), printable(sheet.label(column))
+    whole = times > TIME_ZERO_JD["BJD-2400000"]
+    mention = re.compile(rf"(?<![\w-]){re.escape(sheet.names[column])}(?![\w-])")
+    comments = [line for line in sheet.preamble.splitlines() if is_comment(line) or ":" in line]
+    zeros = zeros_in(" ".join([sheet.description(column), *filter(mention.search, comments)]))
+    if not zeros and np.any((times > limits.MAX_SPAN_D) & ~whole):
+        raise InputError(
+            f"{sheet.name}: cannot tell whether {title} is MJD or BJD-2400000, which differ by half a day; "
+            f"put that in the column's name, as in '{title} (MJD)'"
+        )
+    if not (zeros or certain) and np.any(np.isfinite(times) & ~whole):
+        log.warning(
+            f"{sheet.name} does not give the zero of {title}, so it is taken for {usual}; "
+            f"if it is not, put it in the column's name, as in '{title} (BJD-2454900)'"
+        )
+    return times + (np.where(whole, 0.0, [*zeros, TIME_ZERO_JD[usual]][0]) - TIME_ZERO_JD["BKJD"])
 
 
 def _timing(counts: np.ndarray, expected: np.ndarray, offsets: np.ndarray, doubtful: np.ndarray) -> Timing:

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fastmes.errors import InputError, TooLittleData
+from fastmes.errors import InputError, TooLittleData, warn
 from fastmes.io import limits
-from fastmes.io.photometry import splitting, time_systems
+from fastmes.io.options import RELATIVE
+from fastmes.io.photometry import fills, splitting, time_systems
 from fastmes.io.photometry.binning import Run, common_cadence
 from fastmes.io.photometry.product import Product
 from fastmes.io.photometry.robust import clipped_mean
@@ -18,6 +19,7 @@ from fastmes.star import Star
 log = logging.getLogger("fastmes")
 
 MIN_CADENCES = 48  # a shorter segment cannot show its own noise
+_USUAL_MISSING = 0.04  # share of the rows of a mission's own file that may be NaN without a flag
 _SAME_MAGNITUDE = 0.01
 _SAME_VALUE = 1e-6  # relative; single precision
 # Two reductions of the same pixels share their photon noise. Over this many cadences, two stars do not.
@@ -34,12 +36,19 @@ class _Piece:
 def assemble(products: Sequence[Product], fallback_name: str) -> LightCurve:
     """`fallback_name` is the target where no product names the star."""
     _check_one_star(products)
-    read = products
     system = min(products, key=lambda product: product.rank).system
-    products = _rejoined([_in_system(product, system) for product in products])
+    read = [_in_system(product, system) for product in products]
+    products = _rejoined(read)
     first, last = min(p.time[0] for p in products), max(p.time[-1] for p in products)
     limits.check_span(products[0].name, first, last)
     cadence_d = common_cadence([product.cadence_d for product in products])
+    names = [p.catalogue_name for p in read] + [p.title for p in read]
+    target, notes = next(filter(None, names), fallback_name), list[str]()
+    usual_missing = _USUAL_MISSING * sum(len(product.time) for product in read if product.number is not None)
+    for note in fills.describe([product.left_out for product in read], cadence_d, usual_missing):
+        warn(notes, target, note)
+    if system == RELATIVE:
+        notes.append("The date at which the times start is not known, so epochs count from the input's own zero.")
     pieces, split = _pieces(products, cadence_d)
     pieces, repeated = _without_overlap(_normalised(pieces), cadence_d)
 
@@ -50,19 +59,18 @@ def assemble(products: Sequence[Product], fallback_name: str) -> LightCurve:
     star = Star()
     for product in (*products, *used):
         star = star if product.star == star else product.star.over(star)
-    names = [p.catalogue_name for p in read] + [p.title for p in read]
     return LightCurve(
         time=np.concatenate([run.time for run in runs]),
         flux=np.concatenate([run.light for run in runs]),
         segment=np.repeat(np.array(numbers, np.int32), [len(run) for run in runs]),
         quality=np.concatenate([run.quality for run in runs]),
         cadence_d=cadence_d,
-        target=next(filter(None, names), fallback_name),
+        target=target,
         # Segment numbers of a Kepler light curve must be its quarters.
         mission="" if mission == "Kepler" and pieces[0].quarter is None else mission,
         time_system=system,
         star=star,
-        notes=(_note(used, cadence_d, split.format(len(set(numbers))), repeated),),
+        notes=(_note(used, cadence_d, split.format(len(set(numbers))), repeated), *notes),
     )
 
 
@@ -85,12 +93,15 @@ def _in_system(product: Product, system: str) -> Product:
     if product.system == system:
         return product
     try:
-        return replace(product, time=product.time + time_systems.offset_d(product.system, system), system=system)
+        offset_d = time_systems.offset_d(product.system, system)
     except InputError:
         raise InputError(
             f"{product.name}: its times ({product.system}) cannot be matched to the other files' ({system}); "
             "set --time-system"
         ) from None
+    left_out = {kind: times + offset_d for kind, times in product.left_out.items()}
+    time, changes = product.time + offset_d, product.cadence_changes + offset_d
+    return replace(product, time=time, cadence_changes=changes, left_out=left_out, system=system)
 
 
 def _rejoined(products: Sequence[Product]) -> list[Product]:
@@ -125,6 +136,8 @@ def _union(one: Product, other: Product) -> Product | None:
         time=added["time"][order],
         light=added["light"][order],
         quality=added["quality"][order],
+        fastest_d=min(one.fastest_d, other.fastest_d),
+        cadence_changes=np.union1d(one.cadence_changes, other.cadence_changes),
         mission=one.mission or other.mission,
         star=one.star.over(other.star),
     )
@@ -210,7 +223,7 @@ def _check_same_light(one: _Piece, other: _Piece, cadence_d: float) -> None:
 
 def _note(used: Sequence[Product], cadence_d: float, split: str, repeated: int) -> str:
     parts = ["read " + " and ".join(dict.fromkeys(product.reading for product in used))]
-    fastest = min(product.cadence_d for product in used)
+    fastest = min(product.fastest_d for product in used)
     if fastest < 0.9 * cadence_d:
         parts.append(f"binned from {fastest * 1440:.3g} to {cadence_d * 1440:.3g} min")
     if repeated:

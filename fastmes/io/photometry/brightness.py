@@ -13,7 +13,6 @@ from fastmes.io.tables.sheet import Unusable
 log = logging.getLogger("fastmes")
 
 _SHARE_PER_UNIT = {"zero-mean": 1.0, "ppt": 1e-3, "ppm": 1e-6}
-_PLACEHOLDERS = (-99.0, -999.0, -9999.0, -99999.0, -99.99, -999.99, 99.99, 99.999)
 _ELECTRONS = re.compile(r"e-? ?/ ?s|electron|sap_?flux")
 _MAGNITUDE = re.compile(r"(?<!i)mag")
 _NORMALISED_LEVELS = (0.5, 2.0)
@@ -32,17 +31,6 @@ def canonical_kind(name: str) -> str:
     if plain not in FLUX_KINDS:
         raise InputError(f"there is no flux kind {name!r}; choose from {', '.join(FLUX_KINDS)}")
     return plain
-
-
-def is_measured(flux: np.ndarray) -> np.ndarray:
-    """False for NaN and for the numbers that people write in its place."""
-    measured = np.abs(flux) < np.finfo(np.float32).max
-    for placeholder in _PLACEHOLDERS:
-        measured &= flux != placeholder
-    # Among values of one sign a zero is a placeholder too.
-    if not np.any(flux[measured] < 0) and np.any(flux[measured] > 0):
-        measured &= flux != 0
-    return measured
 
 
 def find_kind(name: str, flux: np.ndarray, about: str) -> str:

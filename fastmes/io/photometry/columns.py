@@ -7,6 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fastmes.errors import InputError
+from fastmes.io import limits
+from fastmes.io.photometry.missions import DAY_S
+from fastmes.io.photometry.pipelines import PIPELINE_KEYS, UNKNOWN, Pipeline, pipeline_of
 from fastmes.io.tables.sheet import Sheet, WrongKind, key, printable
 
 # Keys in order of preference. "flux" leads because in an export it is the column that its owner chose.
@@ -49,6 +52,8 @@ class Columns:
     about_flux: str = ""
     meta: Mapping[str, str] = field(default_factory=dict)
     preamble: str = ""
+    pipeline: Pipeline = UNKNOWN
+    rejected: np.ndarray | None = None  # by the pipeline's own flags
 
     @property
     def rank(self) -> int:
@@ -58,28 +63,64 @@ class Columns:
 
 
 def is_light_curve_key(name: str) -> bool:
-    exact = name in (*_TIMES, *_FLUXES, *_QUALITIES, *_SEGMENTS, "phase", "err", "error")
+    exact = name in (*_TIMES, *_FLUXES, *_QUALITIES, *_SEGMENTS, "phase", "err", "error") or name in PIPELINE_KEYS
     return exact or bool(_TIME_WORD.search(name) or _FLUX_WORD.search(name))
 
 
 def choose_columns(sheet: Sheet, time_column: str | None, flux_column: str | None) -> Columns:
-    time = _time(sheet) if time_column is None else _given(sheet, time_column, "--time-column")
-    flux = _flux(sheet, time) if flux_column is None else _given(sheet, flux_column, "--flux-column")
+    pipeline = pipeline_of(sheet)
+    time = _time(sheet, pipeline) if time_column is None else _given(sheet, time_column, "--time-column")
+    flux = _flux(sheet, time, pipeline) if flux_column is None else _given(sheet, flux_column, "--flux-column")
     if time == flux:
         raise InputError(f"{sheet.name}: time and flux are the same column; set --time-column and --flux-column")
+    flux_key = sheet.keys[flux] if sheet.names else ""
     return Columns(
         name=sheet.name,
-        time=sheet.numbers(time),
+        time=_middles(sheet, time),
         flux=sheet.numbers(flux),
-        quality=_quality(sheet),
+        quality=None if _is_binned(sheet) else _quality(sheet, (*pipeline.quality, *_QUALITIES)),
         segment=_optional(sheet, _SEGMENTS),
         time_label=printable(sheet.label(time)),
         flux_label=printable(sheet.label(flux)),
         about_time=sheet.description(time),
-        about_flux=sheet.description(flux),
+        about_flux=f"{sheet.description(flux)} {pipeline.units.get(flux_key, '')}".strip(),
         meta=sheet.meta,
         preamble=sheet.preamble,
+        pipeline=pipeline,
+        rejected=None if _is_binned(sheet) else _rejected(sheet, pipeline, flux_key),
     )
+
+
+def as_flags(values: np.ndarray) -> np.ndarray:
+    """Numbers as bits. Fractions are the means of binned rows, and then none of the column holds flags."""
+    values = np.where(np.abs(values) < 2**32, values, 0)
+    flags = values.astype(np.int64)
+    return flags.astype(np.int32) * np.array_equal(flags, values)
+
+
+def _is_binned(sheet: Sheet) -> bool:
+    """As by lightkurve, which averages the flags."""
+    return "timebinstart" in sheet.keys
+
+
+def _middles(sheet: Sheet, time: int) -> np.ndarray:
+    """Astropy's binned series give each bin's start, and its length."""
+    size = sheet.find(["timebinsize"])
+    if size is None or sheet.keys[time] != "timebinstart":
+        return sheet.numbers(time)
+    starts, sizes = sheet.numbers(time), sheet.numbers(size)
+    return starts + np.where(sizes > limits.MAX_CADENCE_D, sizes / DAY_S, sizes) / 2
+
+
+def _rejected(sheet: Sheet, pipeline: Pipeline, flux_key: str) -> np.ndarray | None:
+    marks = [
+        as_flags(flags) & bits != 0
+        for name, bits in pipeline.bad_bits.items()
+        if (flags := _optional(sheet, (name,))) is not None
+    ]
+    if pipeline.grades and (column := sheet.find([pipeline.grades + flux_key[-1:]])) is not None:
+        marks.append(~np.isin(sheet.strings(column), pipeline.good_grades))
+    return np.any(marks, axis=0) if marks else None
 
 
 def _optional(sheet: Sheet, keys: tuple[str, ...]) -> np.ndarray | None:
@@ -90,9 +131,9 @@ def _optional(sheet: Sheet, keys: tuple[str, ...]) -> np.ndarray | None:
         return None
 
 
-def _quality(sheet: Sheet) -> np.ndarray | None:
+def _quality(sheet: Sheet, keys: tuple[str, ...]) -> np.ndarray | None:
     """The flags. lightkurve writes Kepler's to CSV in binary digits, so that 10000 stands for 16."""
-    flags, column = _optional(sheet, _QUALITIES), sheet.find(_QUALITIES)
+    flags, column = _optional(sheet, keys), sheet.find(keys)
     if flags is None or column is None:
         return None
     if _BITS.fullmatch(f"{np.fmax.reduce(flags, initial=0):.0f}"[: np.finfo(float).precision]):
@@ -133,8 +174,8 @@ def _fractional(sheet: Sheet, column: int) -> bool:
     return bool(np.any(values != np.rint(values)))
 
 
-def _time(sheet: Sheet) -> int:
-    if (column := sheet.find(_TIMES)) is not None:
+def _time(sheet: Sheet, pipeline: Pipeline) -> int:
+    if (column := sheet.find((*pipeline.time, *_TIMES))) is not None:
         return column
     if matching := _matching(sheet, _TIME_WORD):
         return matching[0]
@@ -143,13 +184,25 @@ def _time(sheet: Sheet) -> int:
     if not sheet.names or sheet.width <= 3:
         fluxes = _matching(sheet, _FLUX_WORD)
         for column in range(sheet.width - (not fluxes)):
-            if column not in fluxes and _fractional(sheet, column):
+            if column not in fluxes and _fractional(sheet, column) and not _repeats_in_next(sheet, column):
                 return column
     raise WrongKind(f"{sheet.name}: cannot tell which column is the time ({sheet.listing()}); set --time-column")
 
 
-def _flux(sheet: Sheet, time: int) -> int:
-    if (column := sheet.find(_FLUXES)) is not None:
+def _repeats_in_next(sheet: Sheet, column: int) -> bool:
+    """Whether the next column holds the same times in another form, as a Julian date after a calendar's."""
+    if column + 2 >= sheet.width or not _fractional(sheet, column + 1):
+        return False
+    one, other = np.clip([sheet.numbers(column), sheet.numbers(column + 1)], -1e15, 1e15)
+    both = np.isfinite(one + other)
+    return bool(both.any() and np.ptp((one - other)[both]) < 0.01 * np.ptp(one[both]))
+
+
+def _flux(sheet: Sheet, time: int, pipeline: Pipeline) -> int:
+    for name in () if "flux" in sheet.keys else pipeline.fluxes:
+        if (column := sheet.find([name])) is not None and np.isfinite(sheet.numbers(column)).any():
+            return column
+    if (column := sheet.find(("flux", *pipeline.fluxes, *_FLUXES))) is not None:
         return column
     if any(map(is_light_curve_key, sheet.keys)):
         found = [at for at in _matching(sheet, _FLUX_WORD) if at != time] or [

@@ -7,8 +7,8 @@ import numpy as np
 
 from fastmes.errors import TooLittleData
 from fastmes.io import names
-from fastmes.io.photometry import brightness, sampling, time_systems
-from fastmes.io.photometry.columns import Columns
+from fastmes.io.photometry import brightness, fills, sampling, time_systems
+from fastmes.io.photometry.columns import Columns, as_flags
 from fastmes.io.photometry.missions import BAD_QUALITY, KEPLER_CADENCES_D, TESS_CADENCES_D
 from fastmes.io.tables.sheet import Unusable, keyword_number, printable
 from fastmes.star import Star
@@ -33,7 +33,9 @@ class Product:
     quality: np.ndarray
     segment: np.ndarray | None  # the file's own column of quarters or sectors
     number: float | None  # the quarter, campaign or sector in its header
-    cadence_d: float
+    cadence_d: float  # the slowest
+    fastest_d: float
+    cadence_changes: np.ndarray  # times
     system: str
     mission: str
     kind: str
@@ -43,23 +45,25 @@ class Product:
     kepler_mag: float | None
     star: Star
     reading: str  # what was taken for what, in words
+    left_out: dict[str, np.ndarray]  # the times of each kind of fill
 
 
 def interpret(columns: Columns, *, flux_kind: str | None, time_system: str | None) -> Product:
     name, meta = columns.name, columns.meta
-    rows = np.flatnonzero((np.abs(columns.time) < _MAX_TIME) & brightness.is_measured(columns.flux))
+    timed, measured = np.abs(columns.time) < _MAX_TIME, fills.is_measured(columns.flux)
+    rows = np.flatnonzero(timed & measured)
     if len(rows) == 0 and len(columns.time):
         empty = "flux" if np.isfinite(columns.time).any() else "time"
         raise Unusable(f"{name}: no row has both a time and a flux; the {empty} is all NaN or missing")
     _check_enough(name, rows)
-    days = columns.time * time_systems.days_per_unit(columns.about_time)
+    days = time_systems.in_days(columns)
     rows = rows[sampling.ordered_rows(name, days[rows], columns.flux[rows])]
     _check_enough(name, rows)
     time = days[rows]
-    cadence_d = sampling.measure_cadence(name, time, may_be_folded=time_system is None)
+    cadence_d, fastest_d, changes = sampling.measure_cadences(name, time, may_be_folded=time_system is None)
 
     catalogue_name = names.header_name(meta, columns.preamble) or names.file_name(name)
-    declared = names.header_mission(meta)
+    declared = columns.pipeline.mission or names.header_mission(meta)
     # A star's name suggests a mission, but a KIC star may have been observed by TESS.
     hinted = declared or ("" if catalogue_name is None else names.MISSION_OF[catalogue_name.split()[0]])
     if not declared and cadence_d in (*KEPLER_CADENCES_D, *TESS_CADENCES_D):
@@ -67,25 +71,41 @@ def interpret(columns: Columns, *, flux_kind: str | None, time_system: str | Non
     found = time_systems.find_clock(columns, time, cadence_d, hinted, time_system)
     mission = declared or time_systems.mission_of(time + found.shift_d, cadence_d, found.system, hinted)
 
-    quality = _flags(columns.quality, rows)
-    good = _good_quality(name, quality, mission)
-    rows, quality = rows[good], quality[good]
+    quality = np.zeros(len(days), np.int32) if columns.quality is None else as_flags(columns.quality)
+    good = _good_quality(name, quality, rows, mission)
+    if columns.rejected is not None:
+        good &= ~columns.rejected
+    rows = rows[good[rows]]
     _check_enough(name, rows, " that are not flagged as bad")
     flux = columns.flux[rows]
     if flux.min() == flux.max():
         raise Unusable(f"{name}: the flux is constant ({flux[0]:.8g} in every row)")
-    kind = flux_kind or brightness.find_kind(name, flux, columns.about_flux)
-    light = brightness.as_light(name, flux, kind)
+    smooth, filled = fills.find_fills(flux)
+    unmeasured = timed & good & ~measured
+    left_out = {
+        fills.MISSING: days[unmeasured & ~np.isfinite(columns.flux)],
+        fills.FILL: np.append(days[unmeasured & np.isfinite(columns.flux)], days[rows[filled]]),
+        fills.SMOOTH: days[rows[smooth]],
+    }
+    rows = rows[~(smooth | filled)]
+    if len(rows) < MIN_ROWS:
+        raise Unusable(f"{name}: the flux has no noise to measure; it is constant, or a model, or all fill values")
+    kind = flux_kind or brightness.find_kind(name, columns.flux[rows], columns.about_flux)
+    light = brightness.as_light(name, columns.flux[rows], kind)
     possible = np.isfinite(light)
+    left_out[fills.FILL] = np.append(left_out[fills.FILL], days[rows[~possible]])
     rows = rows[possible]
+    product = f"{columns.pipeline.name}'s " * bool(columns.pipeline.name)
     return Product(
         name=name,
         time=days[rows] + found.shift_d,
         light=light[possible],
-        quality=quality[possible],
+        quality=quality[rows],
         segment=None if columns.segment is None else columns.segment[rows],
         number=keyword_number(meta, "QUARTER", "CAMPAIGN", "SECTOR"),
         cadence_d=cadence_d,
+        fastest_d=fastest_d,
+        cadence_changes=changes + found.shift_d,
         system=found.system,
         mission=mission,
         kind=kind,
@@ -94,7 +114,9 @@ def interpret(columns: Columns, *, flux_kind: str | None, time_system: str | Non
         title=printable(meta.get("OBJECT") or meta.get("LABEL", "")),
         kepler_mag=keyword_number(meta, "KEPMAG"),
         star=names.header_star(meta),
-        reading=f"{columns.time_label} as {found.system}{' (assumed)' * found.assumed}, {columns.flux_label} as {kind}",
+        reading=f"{product}{columns.time_label} as {found.system}{' (assumed)' * found.assumed}, "
+        f"{columns.flux_label} as {kind}",
+        left_out={kind: times + found.shift_d for kind, times in left_out.items()},
     )
 
 
@@ -103,17 +125,10 @@ def _check_enough(name: str, rows: np.ndarray, which: str = "") -> None:
         raise TooFewRows(f"{name}: too little data, with {len(rows)} usable rows{which}")
 
 
-def _flags(quality: np.ndarray | None, rows: np.ndarray) -> np.ndarray:
-    if quality is None:
-        return np.zeros(len(rows), np.int32)
-    values = quality[rows]
-    return np.where(np.abs(values) < 2**32, values, 0).astype(np.int64).astype(np.int32)
-
-
-def _good_quality(name: str, quality: np.ndarray, mission: str) -> np.ndarray:
+def _good_quality(name: str, quality: np.ndarray, rows: np.ndarray, mission: str) -> np.ndarray:
     if mission:
         return quality & BAD_QUALITY[mission] == 0
-    if np.count_nonzero(quality) > len(quality) / 2:
+    if np.count_nonzero(quality[rows]) > len(rows) / 2:
         log.warning(f"{name}: ignored the quality column, which flags most rows and is of no known mission")
         return np.ones(len(quality), bool)
     return quality == 0

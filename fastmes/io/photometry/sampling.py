@@ -1,6 +1,9 @@
 """The rows' times: their order, strays, repeats and cadence."""
 
 import logging
+from contextlib import suppress
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +25,13 @@ _SAMPLED_STEPS = 2_000  # enough for a median, which is slow to find among many 
 _ROUNDED_SLACK = 0.7  # times with two decimals step by 0.02 or 0.03
 _SAME_CADENCE = 0.003  # relative; Kepler's and TESS's half hours differ by 0.019
 _FOLD_SLACK = 0.02  # share of the span by which a fold's ends may miss their nominal values
+_BLOCK, _CHANGE_RATIO = 64, 1.45  # steps over which a cadence is seen to change, and by how much
+
+
+class Cadences(NamedTuple):
+    slowest_d: float
+    fastest_d: float
+    changes: np.ndarray  # the time of the first row at each new cadence
 
 
 def ordered_rows(name: str, time: np.ndarray, flux: np.ndarray) -> np.ndarray:
@@ -41,7 +51,40 @@ def ordered_rows(name: str, time: np.ndarray, flux: np.ndarray) -> np.ndarray:
     return rows[(steps > 0) | (np.diff(flux[rows], prepend=np.inf) != 0)]
 
 
-def measure_cadence(name: str, time: np.ndarray, *, may_be_folded: bool) -> float:
+def measure_cadences(name: str, time: np.ndarray, *, may_be_folded: bool) -> Cadences:
+    """Of ordered times, whose cadence may change from one sector to the next."""
+    starts = _cadence_changes(time)
+    if starts:
+        limits.check_span(name, time[0], time[-1])
+        with suppress(InputError):  # the series as a whole then gets the blame
+            each = [_cadence(name, part, may_be_folded=False) for part in np.split(time, starts)]
+            changes = [time[start] for start, (one, other) in zip(starts, pairwise(each), strict=True) if one != other]
+            return Cadences(max(each), min(each), np.array(changes))
+    cadence_d = _cadence(name, time, may_be_folded=may_be_folded)
+    return Cadences(cadence_d, cadence_d, np.zeros(0))
+
+
+def _cadence_changes(time: np.ndarray) -> list[int]:
+    """The first row at each new cadence."""
+    steps = np.diff(time)
+    blocks = steps[: len(steps) // _BLOCK * _BLOCK].reshape(-1, _BLOCK)
+    # Missing rows lengthen many steps, but seldom the shortest quarter.
+    usual = np.partition(blocks, _BLOCK // 4, axis=1)[:, _BLOCK // 4]
+    if len(usual) < 2 or usual.max() < _CHANGE_RATIO * usual.min():
+        return []
+    starts, last = [0], None
+    for block in np.flatnonzero(usual > _SAME_EXPOSURE_D).tolist():
+        if last is not None and max(usual[block] / usual[last], usual[last] / usual[block]) > _CHANGE_RATIO:
+            first = max(last * _BLOCK, starts[-1])
+            near = steps[first : (block + 1) * _BLOCK]
+            old, new = (np.abs(near / usual[one] - 1) < _STEP_SLACK for one in (last, block))
+            fitting = np.cumsum(old) - old - np.cumsum(new)  # steps on the right side of a cut, less a constant
+            starts.append(first + 1 + int(np.lexsort((near, fitting))[-1]))
+        last = block
+    return starts[1:]
+
+
+def _cadence(name: str, time: np.ndarray, *, may_be_folded: bool) -> float:
     """The usual step of ordered times, in days. Refuses times that are no evenly sampled series."""
     limits.check_span(name, time[0], time[-1])
     every = np.diff(time)

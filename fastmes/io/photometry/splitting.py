@@ -55,15 +55,15 @@ def is_labelled(product: Product) -> bool:
 
 
 def split_freely(product: Product, cadence_d: float) -> list[Run]:
-    """Segments by the file's labels, else at long gaps and at changes of level."""
-    run = Run(product.time, product.light, product.quality)
-    if is_labelled(product):
-        changes = _label_changes(product)
-        parts = [binned(part, product.cadence_d, cadence_d) for part in run.split([] if changes is None else changes)]
-    else:
-        stretches = run.split(np.flatnonzero(np.diff(run.time) > _LONG_GAP_D) + 1)
-        stretches = [binned(stretch, product.cadence_d, cadence_d) for stretch in stretches]
-        parts = [part for stretch in stretches for part in stretch.split(_breaks(stretch, cadence_d))]
+    """Segments at each change of cadence, and by the file's labels, else at long gaps and at changes of level."""
+    run, labelled = Run(product.time, product.light, product.quality), is_labelled(product)
+    starts = _label_changes(product) if labelled else np.flatnonzero(np.diff(run.time) > _LONG_GAP_D) + 1
+    # A change's own row may have been dropped, or have moved in its last bit.
+    changes = np.searchsorted(run.time, product.cadence_changes - product.fastest_d / 4)
+    starts = changes if starts is None else np.union1d(starts, changes)
+    parts = [binned(part, product.cadence_d, cadence_d) for part in run.split(starts)]
+    if not labelled:
+        parts = [piece for part in parts for piece in part.split(_breaks(part, cadence_d))]
     return [piece for part in parts for piece in _shortened(part, cadence_d)]
 
 

@@ -1,6 +1,7 @@
 """Which time system a light curve is in, and which mission its times belong to."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,16 +10,18 @@ from fastmes.errors import InputError
 from fastmes.io.options import RELATIVE, TIME_SYSTEMS, TIME_ZERO_JD
 from fastmes.io.photometry import missions
 from fastmes.io.photometry.columns import Columns
+from fastmes.io.tables.cells import number
 from fastmes.io.tables.sheet import keyword_number
 from fastmes.lightcurve import KEPLER_CADENCE_D
 
 _MODERN_JD = (2_440_000.0, 2_480_000.0)  # 1968 to 2077
-_OFFSET = re.compile(r"jd[a-z_ ()]{0,8}[-_ ]*(24\d{5}(?:\.\d+)?)")
+_OFFSET = re.compile(r"(?:jd[a-z_ ()]{0,8}[-_ ]*|(?:time|epoch|t0) ?- ?)(24\d{5}(?:\.\d+)?)")
 _WORDS = {"bkjd": "BKJD", "btjd": "BTJD", "tbjd": "BTJD", "tjd": "BTJD", "mjd": "MJD", "bmjd": "MJD"}
 _WORDS |= {"rjd": "BJD-2400000", "rbjd": "BJD-2400000"}
 _WORD = re.compile(rf"(?<![a-z])(?:time)?({'|'.join(_WORDS)})(?![a-z])")
 _DAYS_PER_UNIT = {"s": 1 / 86_400, "sec": 1 / 86_400, "seconds": 1 / 86_400, "min": 1 / 1440}
-_DAYS_PER_UNIT |= {"minutes": 1 / 1440, "h": 1 / 24, "hr": 1 / 24, "hours": 1 / 24}
+_DAYS_PER_UNIT |= {"minutes": 1 / 1440, "h": 1 / 24, "hr": 1 / 24, "hours": 1 / 24, "d": 1.0, "day": 1.0, "days": 1.0}
+_DAYS_PER_UNIT |= {"second": 1 / 86_400, "minute": 1 / 1440, "hour": 1 / 24}
 # The systems that undeclared times are tried in, and the missions whose data come in each.
 _USERS = {
     "BKJD": ("Kepler", "K2"),
@@ -57,10 +60,24 @@ def offset_d(source: str, destination: str) -> float:
     return TIME_ZERO_JD[source] - TIME_ZERO_JD[destination]
 
 
-def days_per_unit(about_time: str) -> float:
-    """The length of the unit that ends a column's description; a day unless it says otherwise."""
-    words = re.findall(r"[a-z]+", about_time.lower())
-    return _DAYS_PER_UNIT.get(words[-1], 1.0) if words else 1.0
+def in_days(columns: Columns) -> np.ndarray:
+    """The times in days, with the offset that the header says to add to them."""
+    meta, header_unit = columns.meta, _days_per_unit(columns.meta.get("TIMEUNIT", ""))
+    offset = _split_keyword(meta, "TIMEZERO", "TIMEZERI", "TIMEZERF") or keyword_number(meta, "TIMEOFFS") or 0.0
+    # A column that names a time system, such as "BJD - 2454833", is in days.
+    unit = _days_per_unit(columns.about_time) or (1.0 if zeros_in(columns.about_time) else header_unit) or 1.0
+    return columns.time * unit + offset * (header_unit or unit)
+
+
+def _days_per_unit(description: str) -> float | None:
+    """The length of the unit that ends it, if one does."""
+    return _DAYS_PER_UNIT.get(["", *re.findall(r"[a-z]+", description.lower())][-1])
+
+
+def _split_keyword(meta: Mapping[str, str], single: str, whole: str, fraction: str) -> float | None:
+    """FITS may give a number in two parts, which then take precedence."""
+    days = keyword_number(meta, whole)
+    return keyword_number(meta, single) if days is None else days + (keyword_number(meta, fraction) or 0.0)
 
 
 def find_clock(columns: Columns, time: np.ndarray, cadence_d: float, mission: str, given: str | None) -> Clock:
@@ -114,22 +131,20 @@ def in_quarters(time_bkjd: np.ndarray) -> bool:
 
 
 def _declared_zeros(columns: Columns) -> list[float]:
-    """Julian dates of time zero: from the column, the keywords and the comments, in that order."""
-    zeros = _zeros_in(columns.about_time)[:1]
-    for whole, fraction, base in (
-        ("BJDREFI", "BJDREFF", 0.0),
-        ("BJDREF", "", 0.0),
-        ("JDREF", "", 0.0),
-        ("MJDREFI", "MJDREFF", TIME_ZERO_JD["MJD"]),
-        ("MJDREF", "", TIME_ZERO_JD["MJD"]),
-    ):
-        if (days := keyword_number(columns.meta, whole)) is not None:
-            zeros.append(base + days + (keyword_number(columns.meta, fraction) or 0.0))
-    commented = set(_zeros_in(columns.preamble))
-    return zeros + list(commented) * (len(commented) == 1)
+    """Julian dates of time zero: from the column, the keywords, the comments and the product, in that order."""
+    meta, zeros = columns.meta, zeros_in(columns.about_time)[:1]
+    for word, base in (("BJDREF", 0.0), ("JDREF", 0.0), ("MJDREF", TIME_ZERO_JD["MJD"])):
+        if (days := _split_keyword(meta, word, f"{word}I", f"{word}F")) is not None:
+            zeros.append(base + days)
+    if date := meta.get("DATEREF"):
+        zeros.append(number(date if "T" in date else f"{date}T00:00") or 0.0)
+    commented = set(zeros_in(columns.preamble))
+    zeros += zeros_in(meta.get("TIMESYS", "")) + list(commented) * (len(commented) == 1)
+    return zeros + [TIME_ZERO_JD.get(columns.pipeline.system, 0.0)]
 
 
-def _zeros_in(text: str) -> list[float]:
+def zeros_in(text: str) -> list[float]:
+    """The Julian dates of time zero that a text names, as "BJD - 2454900" and "BKJD" do."""
     text = text.lower()
     return [float(zero) for zero in _OFFSET.findall(text)] + [
         TIME_ZERO_JD[_WORDS[word]] for word in _WORD.findall(text)

@@ -4,6 +4,7 @@ import codecs
 import math
 import re
 from collections.abc import Iterable
+from datetime import UTC, datetime
 
 from fastmes.errors import InputError
 from fastmes.io.tables.sheet import WrongKind
@@ -15,7 +16,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+UNIX_EPOCH_JD = 2440587.5
 _SNIFFED_BYTES = 2048
+_DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d")
+_SPACE_IN_DATE = re.compile(r"(?<=\d{4}-\d\d-\d\d) (?=\d\d:\d\d)")
 _PLAIN = {"\r\n": "\n", "\r": "\n", "\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "}
 _PLAIN |= {"\ufeff": "", "\u200b": "", "\x1a": "", "\u201c": '"', "\u201d": '"'}
 _WEB_PAGE = re.compile(r"\s*<(!doctype|html|head|body|h1|title|\?xml|!--)", re.IGNORECASE)
@@ -62,6 +66,8 @@ def decode(name: str, data: bytes) -> str:
     for odd_form, plain in _PLAIN.items():
         if odd_form[0] in text:
             text = text.replace(odd_form, plain)
+    if text.count(":") > text.count("\n") // 2:  # a date and its time of day are one cell
+        text = _SPACE_IN_DATE.sub("T", text)
     if not text or text.isspace():
         raise InputError(f"{name}: the file is empty")
     if _WEB_PAGE.match(text):
@@ -85,7 +91,7 @@ def uses_decimal_comma(cells: Iterable[str]) -> bool:
 
 
 def number(cell: str, decimal_comma: bool = False) -> float | None:
-    """The cell's value: NaN if it marks a missing one, and None if it is not a number."""
+    """The cell's value: NaN if it marks a missing one, and None if it is not a number. A date gives its JD."""
     if not (decimal_comma and "." in cell):
         try:
             return float(cell.replace(",", ".") if decimal_comma else cell)
@@ -95,10 +101,21 @@ def number(cell: str, decimal_comma: bool = False) -> float | None:
     cell = cell.strip().removeprefix("=").strip("\"' ")
     if cell.lower() in _MISSING:
         return math.nan
+    if _DATE.match(cell):
+        return _julian_date(cell)
     grouped = _GROUPED.fullmatch(cell)
     if grouped and not (_ONE_MARK.fullmatch(cell) and grouped[1] == ".,"[decimal_comma]):
         cell = cell.replace(grouped[1], "")
     try:
         return float(_FORTRAN_EXPONENT.sub("e", cell).replace(",", "."))
     except ValueError:
+        return None
+
+
+def _julian_date(cell: str) -> float | None:
+    """Of an ISO date, in its own time scale."""
+    try:
+        date = datetime.fromisoformat(cell)
+        return UNIX_EPOCH_JD + date.replace(tzinfo=date.tzinfo or UTC).timestamp() / 86_400
+    except (ValueError, OverflowError):
         return None

@@ -13,6 +13,7 @@ import numpy as np
 
 from fastmes.errors import InputError
 from fastmes.io import limits
+from fastmes.io.tables.cells import number as cell_number
 from fastmes.io.tables.sheet import Sheet, WrongKind, keyword_number, printable
 
 MAGIC = b"SIMPLE  ="
@@ -22,6 +23,7 @@ _END = b"END     "
 _QUOTED = re.compile(r"\s*'((?:[^']|'')*)'")
 _BINARY_FORM = re.compile(r"(\d{0,9})([LXBIJKAEDCMPQ])")
 _ASCII_FORM = re.compile(r"[AIFED](\d{1,9})")
+_COORDINATE_WORDS = ("TCTYP", "TCUNI")
 _NUMBER_TYPES = {"B": "u1", "I": ">i2", "J": ">i4", "K": ">i8", "E": ">f4", "D": ">f8"}
 _BITS = {"L": 8, "X": 1, "B": 8, "I": 16, "J": 32, "K": 64, "A": 8, "E": 32, "D": 64, "C": 64, "M": 128}
 _BITS |= {"P": 64, "Q": 128}
@@ -120,7 +122,7 @@ class _Table:
             name=self.name,
             width=len(self.columns),
             names=[self.header.get(f"TTYPE{number}", "") for number in numbers],
-            units=[self.header.get(f"TUNIT{number}", "") for number in numbers],
+            units=[self.header.get(f"TUNIT{number}") or self.header.get(f"TCUNI{number}", "") for number in numbers],
             meta=meta,
             numbers=self.numbers,
             strings=self.strings,
@@ -141,10 +143,13 @@ class _Table:
         code, _, size = self.columns[column]
         title = printable(self.header.get(f"TTYPE{column + 1}", ""))
         if code == "A":
-            try:
-                return np.array([cell.replace("D", "E") or "nan" for cell in self.strings(column)], dtype=float)
-            except ValueError:
-                raise InputError(f"{self.name}: column {title} holds text, not numbers") from None
+            cells = [cell_number(cell) for cell in self.strings(column)]
+            if None in cells:
+                raise InputError(f"{self.name}: column {title} holds text, not numbers")
+            return np.array(cells, dtype=float)
+        if code == "D" and size == 16 and {f"{word}{column + 1}" for word in _COORDINATE_WORDS} & self.header.keys():
+            with np.errstate(invalid="ignore", over="ignore"):  # a time in two parts, as astropy writes it
+                return self._view(column, ">2f8").sum(axis=1)
         if code == "L" and size == 1:
             return (self._view(column, "S1") == b"T").astype(float)
         if code not in _NUMBER_TYPES or size * 8 != _BITS[code]:

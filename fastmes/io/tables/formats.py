@@ -6,6 +6,7 @@ from itertools import islice
 
 from fastmes.errors import InputError
 from fastmes.io.tables import fits
+from fastmes.io.tables.containers import container_of, read_container
 from fastmes.io.tables.sheet import Sheet, WrongKind
 from fastmes.io.tables.sources import Source, as_paths, sources
 from fastmes.io.tables.text import read_text
@@ -17,6 +18,8 @@ def read_sheet(source: Source, is_known: Callable[[str], bool]) -> Sheet:
     """The table in a file. `is_known` says which column keys the caller looks for."""
     if source.data.startswith(fits.MAGIC):
         return fits.read_fits(source.name, source.data)
+    if container := container_of(source.data):
+        return read_container(container, source.name, source.data)
     try:
         return read_text(source.name, source.data, is_known)
     except WrongKind:

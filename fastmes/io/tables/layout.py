@@ -178,6 +178,8 @@ def _readings(line: str, split: Splitter, row: Sequence[str], width: int) -> lis
     ways = [split(bare), _NAME_WITH_UNIT.findall(bare), re.split(r"\s{2,}|\t", bare.strip())]
     ways += [Splitter(delimiter)(bare) for delimiter in ",;"]
     ways = [[name.strip().strip("\"',").lstrip("#").strip() for name in way] for way in ways]
+    if len(ways[0]) == width - 1 > 1 and not row[-1].strip():  # the rows end in a delimiter
+        return [[*ways[0], ""]]
     if fitting := [way for way in ways if len(way) == width]:
         return fitting
     heading, filled = ways[0], [at for at, cell in enumerate(row) if cell.strip()]
@@ -185,9 +187,8 @@ def _readings(line: str, split: Splitter, row: Sequence[str], width: int) -> lis
     if split.delimiter == "\t" and len(named) == len(filled):  # tabs repeated to line the columns up
         placed = dict(zip(filled, named, strict=True))
         return [[placed.get(at, "") for at in range(width)]]
-    if len(heading) == width - 1 > 1:
-        # Rows end in a delimiter, or begin with an index that has no name.
-        return [[*heading, ""] if not row[-1].strip() else ["", *heading]]
+    if len(heading) == width - 1 > 1:  # the rows begin with an index that has no name
+        return [["", *heading]]
     if len(heading) > width and split.delimiter != SPACES and not commented:  # rows drop their last empty cells
         return [heading]
     return []

@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 
 from fastmes.errors import InputError
 
-_UNIT_IN_NAME = re.compile(r"(?<=\S)\s*[(\[].*")
+_UNIT_IN_NAME = re.compile(r"(?<=\S)\s*([(\[].*|-\s*24\d{5}.*)")
 _NOT_IN_KEY = re.compile(r"[\W_]")
 
 
@@ -23,7 +23,7 @@ class Unusable(InputError):
 
 @lru_cache(maxsize=4096)
 def key(name: str) -> str:
-    """A column name without case, punctuation or a bracketed unit: "PDCSAP_Flux (e-/s)" is "pdcsapflux"."""
+    """A column name without case, punctuation, a unit or a zero of time: "PDCSAP_Flux (e-/s)" is "pdcsapflux"."""
     return _NOT_IN_KEY.sub("", _UNIT_IN_NAME.sub("", name).lower())
 
 
@@ -51,6 +51,9 @@ class Sheet:
                 # A cross-match may hold both "mass" and another catalogue's "Mass".
                 return self.names.index(name) if name in self.names else self.keys.index(name)
         return None
+
+    def without_header(self) -> "Sheet":
+        return replace(self, names=[], units=[])
 
     def label(self, column: int) -> str:
         return (self.names[column] if self.names else "") or f"column {column + 1}"

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import IO, Any
 
 from fastmes.errors import InputError
@@ -21,6 +21,7 @@ from fastmes.io.tables.sheet import printable
 
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 Opener = Callable[[], IO[bytes]]
+Wanted = Callable[[str], bool]  # of the name of a file that was found, not given
 
 _DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -34,9 +35,11 @@ _TAR_BLOCK = 512
 _HELD_UNMEASURED = 2**25
 # What lies beside light curves in folders and archives, and is passed over without a word.
 _NOT_DATA = (
-    *(".png", ".jpg", ".jpeg", ".svg", ".pdf", ".md", ".html", ".htm", ".xml", ".json", ".toml", ".yaml"),
-    *(".sh", ".bat", ".py", ".ipynb", ".log", ".h5", ".npz", ".ini", ".db", ".md5", "~"),
+    *(".png", ".jpg", ".jpeg", ".svg", ".pdf", ".md", ".html", ".htm", ".json", ".toml", ".yaml"),
+    *(".sh", ".bat", ".py", ".ipynb", ".log", ".ini", ".db", ".md5", "~"),
 )
+# These hold all sorts of things, so in a folder or an archive they are tried only if nothing else is a light curve.
+LAST_RESORTS = (".xml", ".h5", ".npz", ".npy")
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile, gzip.BadGzipFile)
 
 
@@ -60,10 +63,11 @@ def as_paths(paths: Paths) -> list[Path]:
     return found
 
 
-def sources(paths: Sequence[Path]) -> Iterator[Source]:
+def sources(paths: Sequence[Path], last_resorts: bool = False) -> Iterator[Source]:
     """Every file under the paths, one at a time."""
+    wanted = partial(_may_be_data, passed_over=_NOT_DATA + LAST_RESORTS * (not last_resorts))
     total = 0
-    for count, source in enumerate((source for path in paths for source in _under(path)), 1):
+    for count, source in enumerate((source for path in paths for source in _under(path, wanted)), 1):
         total += len(source.data)
         _check_total(str(paths[0]), count, total)
         yield source
@@ -87,29 +91,27 @@ def _check_total(name: str, count: int, size: int) -> None:
         )
 
 
-def _under(path: Path) -> Iterator[Source]:
+def _under(path: Path, wanted: Wanted) -> Iterator[Source]:
     with _reporting(str(path)):
         if not path.is_dir():
-            yield from _file(path, named=True)
+            yield from _file(path, wanted, named=True)
             return
         for folder, folders, files in os.walk(path):
-            folders[:] = sorted(filter(_may_be_data, folders))
-            for file in sorted(filter(_may_be_data, files)):
+            folders[:] = sorted(filter(wanted, folders))
+            for file in sorted(filter(wanted, files)):
                 found = Path(folder, file)
                 # A broken link is a missing file, but a pipe or a socket is no data.
                 if found.is_file() or not found.exists():
-                    yield from _file(found, named=False)
+                    yield from _file(found, wanted, named=False)
 
 
-def _may_be_data(name: str) -> bool:
-    return not (name.startswith((".", "__MACOSX", "~$")) or name.lower().endswith(_NOT_DATA))
+def _may_be_data(name: str, passed_over: tuple[str, ...]) -> bool:
+    """`name` may be a path inside an archive."""
+    parts = [part for part in name.split("/") if part not in (".", "..")]
+    return not any(part.startswith((".", "__MACOSX", "~$")) or part.lower().endswith(passed_over) for part in parts)
 
 
-def _member_may_be_data(name: str) -> bool:
-    return all(_may_be_data(part) for part in PurePosixPath(name).parts if part != "..")
-
-
-def _file(path: Path, *, named: bool) -> Iterator[Source]:
+def _file(path: Path, wanted: Wanted, *, named: bool) -> Iterator[Source]:
     name = str(path)
     with _reporting(name):
         opener: Opener = partial(_open, path)
@@ -121,20 +123,29 @@ def _file(path: Path, *, named: bool) -> Iterator[Source]:
         with _unpacked(opener) as stream:
             start = stream.read(_TAR_BLOCK)
         if start.startswith(_TAR_MAGIC, _TAR_MAGIC_AT):
-            yield from _tar_members(name, opener)
-        elif start.startswith(_ZIP_MAGIC):
-            yield from _zip_members(name, opener)
+            yield from _tar_members(name, opener, wanted)
+        elif start.startswith(_ZIP_MAGIC) and not _is_npz(name, opener):
+            yield from _zip_members(name, opener, wanted)
         else:
             yield Source(name, _contents(name, opener, size), named)
 
 
-def _tar_members(name: str, opener: Opener) -> Iterator[Source]:
+def _is_npz(name: str, opener: Opener) -> bool:
+    """NumPy's zip holds the columns of one table, and not a file for each quarter."""
+    with opener() as stream, zipfile.ZipFile(stream) as archive:
+        members = archive.infolist()
+    if is_npz := all(member.filename.endswith(".npy") for member in members):
+        limits.check_file_bytes(name, sum(member.file_size for member in members))
+    return is_npz
+
+
+def _tar_members(name: str, opener: Opener, wanted: Wanted) -> Iterator[Source]:
     with _unpacked(opener) as stream, tarfile.open(fileobj=stream, mode="r:") as archive:
         total = 0
         for count, member in enumerate(archive, 1):
             total += member.size
             _check_total(name, count, total)
-            if member.isfile() and _member_may_be_data(member.name):
+            if member.isfile() and wanted(member.name):
                 inner = f"{name}/{printable(member.name, 200)}"
                 limits.check_file_bytes(inner, member.size)
                 file = archive.extractfile(member)
@@ -146,14 +157,14 @@ def _tar_members(name: str, opener: Opener) -> Iterator[Source]:
             raise EOFError("the archive has no end mark")
 
 
-def _zip_members(name: str, opener: Opener) -> Iterator[Source]:
+def _zip_members(name: str, opener: Opener, wanted: Wanted) -> Iterator[Source]:
     with opener() as stream, zipfile.ZipFile(stream) as archive:
         members = archive.infolist()
         if any(member.filename == "[Content_Types].xml" or member.filename == "mimetype" for member in members):
             raise InputError(f"{name}: this is a spreadsheet or a document; save the table as CSV")
         _check_total(name, len(members), sum(member.file_size for member in members))
         for member in members:
-            if not member.filename.endswith("/") and _member_may_be_data(member.filename):
+            if not member.filename.endswith("/") and wanted(member.filename):
                 inner = f"{name}/{printable(member.filename, 200)}"
                 yield Source(inner, _contents(inner, partial(archive.open, member), member.file_size), False)
 

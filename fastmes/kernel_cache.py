@@ -1,0 +1,144 @@
+"""Compiled kernels on disk, for processes that share the folder.
+
+Numba's own cache keys a kernel on its file alone, and keeps an index that racing writers can mix up. Here each
+specialisation is one file, named for all that it is made from, and written whole.
+"""
+
+import dis
+import hashlib
+import os
+import pickle
+import secrets
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from types import CodeType
+from typing import IO, Any
+
+import numba
+import numpy as np
+from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
+
+from fastmes.settings import say_once
+
+if sys.platform != "win32":
+    import fcntl
+
+COMPILING = "Compiling kernels for this machine. This takes about a minute, and happens only once."
+NOT_CACHED = (
+    "No cache folder can be written, so every run compiles its kernels, which takes about a minute. "
+    "Set NUMBA_CACHE_DIR to a folder of your own."
+)
+POLL_S, SILENT_WAIT_S, LONGEST_WAIT_S = 0.01, 2.0, 600.0  # the process that compiles may have been suspended
+
+
+class KernelCache(FunctionCache):
+    """Raises RuntimeError if no folder can be written."""
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._stem = f"{function.__module__}.{function.__name__}.{sys.implementation.cache_tag}"
+        self._cache_file: Any = self  # Numba calls its `load` and `save`
+        self._locked = False
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        return signature, codegen.magic_tuple(), numba.__version__, numba.config.BOUNDSCHECK  # type: ignore[attr-defined]
+
+    def _path(self, key: Any) -> Path:
+        return Path(self.cache_path, f"{self._stem}.{_ingredients(self._py_func)}.{_digest(repr(key))}.nbc")
+
+    def load(self, key: Any) -> Any:
+        """None if the file is missing or damaged."""
+        with suppress(Exception):  # unpickling can raise anything
+            stored_key, compiled = pickle.loads(self._path(key).read_bytes())
+            return compiled if stored_key == key else None
+
+    def save(self, key: Any, compiled: Any) -> None:
+        path = self._path(key)
+        temporary = path.with_name(f".{secrets.token_hex(8)}.tmp")
+        try:
+            temporary.write_bytes(dumps((key, compiled)))
+            temporary.replace(path)
+        finally:
+            temporary.unlink(missing_ok=True)
+        for other in path.parent.glob(f"{self._stem}.*.nbc"):
+            if _ingredients(self._py_func) not in other.name:
+                other.unlink(missing_ok=True)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except OSError:  # as on a full disk
+            say_once(NOT_CACHED)
+
+    @contextmanager
+    def turn(self, signature: Any, codegen: Any) -> Iterator[None]:
+        """Let one process compile a kernel that is missing, while the others wait and then load it.
+
+        A kernel's turn includes those of the kernels that it calls. Calls run one way, so turns cannot deadlock.
+        """
+        lock = None
+        if not self._locked and not os.access(self._path(self._index_key(signature, codegen)), os.R_OK):
+            with suppress(OSError):
+                lock = Path(self.cache_path, f"{self._stem}.lock").open("a")  # noqa: SIM115
+        if lock is None:
+            yield
+            return
+        with lock:
+            _wait_for(lock)
+            self._locked = True
+            try:
+                yield
+            finally:
+                self._locked = False
+
+
+def _wait_for(lock: IO[str]) -> None:
+    """Without locks, as on some shared file systems, work is repeated but the cache stays sound."""
+    started = time.monotonic()
+    while sys.platform != "win32" and (waited_s := time.monotonic() - started) < LONGEST_WAIT_S:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            break
+        except BlockingIOError:
+            if waited_s > SILENT_WAIT_S:
+                say_once(COMPILING)
+            time.sleep(POLL_S)
+        except OSError:
+            break
+
+
+@cache
+def _ingredients(function: Any) -> str:
+    """A digest of the files and the constants that a kernel is made from, through all the kernels that it calls."""
+    shared = [Path(__file__).with_name(name) for name in ("jit.py", "simd.py")]  # the options, and the vector operators
+    parts = [_file_digest(path) for path in (*shared, Path(function.__code__.co_filename))]
+    for name in sorted(set(_names(function.__code__)) - {function.__name__}):
+        value = function.__globals__.get(name)
+        if hasattr(value, "py_func"):
+            parts.append(_ingredients(value.py_func))
+        elif isinstance(value, np.ndarray):
+            parts.append(f"{value.shape} {value.dtype} {value.tobytes().hex()}")
+        elif isinstance(value, int | float | tuple | np.generic) or hasattr(value, "_fields"):
+            parts.append(repr(getattr(value, "_fields", value)))
+    return _digest(" ".join(parts))
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from (step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL")
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:20]
+
+
+@cache
+def _file_digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()

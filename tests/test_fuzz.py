@@ -1,0 +1,24 @@
+"""Every input gives a result or an InputError. `bench.fuzz` tries many more."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+CHECKED = os.environ | {"NUMBA_BOUNDSCHECK": "1"}
+OVERRUN = """
+import numba, numpy as np
+from fastmes.simd import load, store
+numba.njit(lambda values, at: store(values, 0, load(values, at, 16)))(np.zeros(20, np.float32), 5)
+"""
+
+
+def test_hostile_inputs_with_every_index_checked():
+    command = [sys.executable, str(Path(__file__).with_name("fuzzing.py")), "0", "150"]
+    done = subprocess.run(command, env=CHECKED, capture_output=True, text=True, timeout=600)
+    assert done.returncode == 0, (done.stdout[-20:], done.stderr[-3000:])
+    assert done.stdout.count("result") > 50 and done.stdout.count("refused") > 20
+
+
+def test_the_check_covers_vector_loads():
+    assert b"IndexError" in subprocess.run([sys.executable, "-c", OVERRUN], env=CHECKED, capture_output=True).stderr
