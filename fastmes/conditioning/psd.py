@@ -14,6 +14,7 @@ STRUCTURE_SIGMA = 3.5  # a long-slice bin this far from the short-slice value sh
 STRUCTURE_REACH = 3  # bins around it that keep the high resolution
 MEAN_FOURTH_ROOT = 0.9064  # of exponential power with mean 1: Γ(5/4)
 DYNAMIC_RANGE = 1e-14
+LEAST_VARIANCE = 1e-18  # far under any real noise; the weights of a model with none must fit single precision
 
 
 def measure_psd(filled: np.ndarray, good: np.ndarray, settings: Noise) -> np.ndarray:
@@ -33,7 +34,7 @@ def welch(filled: np.ndarray, good: np.ndarray, length: int, settings: Noise) ->
     cut = -np.log(settings.slice_survival)
     psd = _clipped_mean_power(np.fft.rfft(slices), cut, settings.rejection_passes)
     psd[-1] = psd[-2]  # the Nyquist bin is real, so its power is not exponential
-    return np.maximum(psd, DYNAMIC_RANGE * psd.max() + 1e-300), len(slices)
+    return np.maximum(psd, max(DYNAMIC_RANGE * psd.max(), LEAST_VARIANCE)), len(slices)
 
 
 @cache

@@ -35,7 +35,7 @@ def fit_transit(whitened: Sequence[Whitened], planet: Planet, star: Star, settle
     )
     if planet.depth_ppm <= 0:
         _, gradient, curvature = _linearised(whitened, time, planet, star)
-        planet = replace(planet, depth_ppm=max(gradient[-1] / max(curvature[-1, -1], 1e-300), 1e-3))
+        planet = replace(planet, depth_ppm=max(gradient[-1] / max(curvature[-1, -1], 1e-100), 1e-3))
     chi2, gradient, curvature = _linearised(whitened, time, planet, star)
     damping = FIRST_DAMPING
     for _ in range(MOST_STEPS):

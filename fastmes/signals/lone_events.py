@@ -41,7 +41,7 @@ def _fitted(star: StarContext, scored: SingleEvents, number: int) -> Event:
 
     def snr_of(transit: Planet) -> float:
         shape = transit.dip(segment.time, segment.cadence_d, star.host)
-        return float(-shape @ whitened.blued / np.sqrt(max(shape @ whitened.blue(shape), 1e-300)))
+        return float(-shape @ whitened.blued / np.sqrt(max(shape @ whitened.blue(shape), 1e-100)))
 
     # The dip's own SNR is in the local noise, and the fit's in that of the PSD.
     snr = float(dip["snr"]) * max(snr_of(planet) / max(snr_of(rough), 1e-9), 1.0)

@@ -35,7 +35,7 @@ def with_measured_times(planet: Planet, trace: Trace, settings: Signals) -> Plan
     rows = np.arange(len(number))
     best = np.clip((appeal / (1 + np.abs(late_d) / (NEAR_DURATIONS * duration_d))).argmax(axis=1), 1, 2 * reach - 1)
     before, peak, after = (gain[rows, best + side] for side in (-1, 0, 1))
-    vertex = np.clip((after - before) / 2 / np.maximum(2 * peak - before - after, 1e-300), -0.5, 0.5)
+    vertex = np.clip((after - before) / 2 / np.maximum(2 * peak - before - after, 1e-100), -0.5, 0.5)
     late_d = late_d[rows, best] + vertex * trace.cadence_d
     found = appeal[rows, best] > settings.timed_snr**2 / 2
     # A transit that is there at its predicted time has not moved, whatever deeper dip lies beside it.

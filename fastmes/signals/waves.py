@@ -12,7 +12,7 @@ def wave_measures(planet: Planet, trace: Trace) -> dict[str, float]:
     bins, n_bins = trace.phase_bins(planet)
     data, model = (np.fft.rfft(np.bincount(bins, series, n_bins)) for series in (trace.white, trace.white_model))
     parts, expected = (data * model.conj()).real, np.abs(model) ** 2
-    excess = parts / max(parts.sum(), 1e-300) - expected / max(expected.sum(), 1e-300)
+    excess = parts / max(parts.sum(), 1e-100) - expected / max(expected.sum(), 1e-100)
     return {"sinusoid_share": min(excess.max(), 1.0), "duty_cycle": planet.duration_h / 24 / planet.period_d}
 
 

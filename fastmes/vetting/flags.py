@@ -129,7 +129,7 @@ def _odd_even(transits: Transits) -> dict[str, float]:
     difference = abs(depth[0] - depth[1])
     return {
         "odd_even_sigma": difference / np.sqrt(np.sum(1 / weight) * max(excess, 1.0)),
-        "odd_even_share": difference / max(depth.max(), 1e-300),
+        "odd_even_share": difference / max(depth.max(), 1e-100),
     }
 
 
@@ -140,7 +140,7 @@ def _rest_of_fold(planet: Planet, trace: Trace, transit_snr: float, spoilt: np.n
     root = np.sqrt(trace.weight) * (np.abs(planet.mask.offsets_d(trace.time)) > reach_d)
     for time in spoilt:  # what the fit leaves of such a transit rings through the filter
         root[np.abs(trace.time - time) < planet.period_d] = 0
-    weight = np.maximum(np.bincount(bins, root**2, n_bins), 1e-300)
+    weight = np.maximum(np.bincount(bins, root**2, n_bins), 1e-100)
     snr = np.bincount(bins, np.clip(trace.residual_depth * root, -CLIP_SNR, CLIP_SNR) * root, n_bins) / np.sqrt(weight)
     depth = np.bincount(bins, trace.residual_depth * root**2, n_bins) / weight
     dip = int(snr.argmax())

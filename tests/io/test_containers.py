@@ -7,7 +7,7 @@ import astropy.units as u
 import h5py
 import numpy as np
 import pytest
-from astropy.table import MaskedColumn, Table
+from astropy.table import MaskedColumn
 from astropy.time import Time
 from astropy.timeseries import TimeSeries, aggregate_downsample
 from input_samples import CONTAINERS, fits_bytes, saved, series, write_table
@@ -48,6 +48,8 @@ def test_time_columns_units_and_masks(tmp_path, suffix, form):
     if suffix == "two parts":
         suffix, time.info.serialize_method["ecsv"] = ".ecsv", "jd1_jd2"
     flux = MaskedColumn((FLUX / 5000 - 1) * 1e6, mask=hidden, unit=u.def_unit("ppm"))
+    if suffix == ".fits":  # astropy cannot write that unit there
+        flux = MaskedColumn(FLUX, mask=hidden)
     assert_is_the_star(write_table(tmp_path / f"star{suffix}", {"time": time, "flux": flux}), ~hidden)
 
 
@@ -90,7 +92,8 @@ def test_a_votables_own_zero_is_used_and_its_links_are_not(tmp_path):
     text = write_table(tmp_path / "star.vot", {"time": JD - 2455197.5, "flux": FLUX}).read_text()
     system = '<TIMESYS ID="t" timeorigin="2455197.5" timescale="TCB" refposition="BARYCENTER"/><TABLE'
     assert_is_the_star(saved(tmp_path / "star.vot", text.replace("<TABLE>", f"{system}>")))
-    linked = f'{text.partition("<TABLEDATA>")[0]}<BINARY><STREAM href="rows.bin"/></BINARY>{text.partition("</TABLEDATA>")[2]}'
+    before, after = text.partition("<TABLEDATA>")[0], text.partition("</TABLEDATA>")[2]
+    linked = f'{before}<BINARY><STREAM href="rows.bin"/></BINARY>{after}'
     with pytest.raises(InputError, match="links are not followed"):
         fastmes.read(saved(tmp_path / "star.vot", linked))
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from astropy.table import Table
 from astropy.time import Time
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from input_samples import fits_bytes, saved, series
 
@@ -20,6 +20,7 @@ def as_jd(curve):
     return curve.time + TIME_ZERO_JD[curve.time_system]
 
 
+@settings(max_examples=200)
 @given(st.lists(st.sampled_from([30, 10, 10 / 3, 2]), min_size=2, max_size=5), st.integers(0, 999), st.booleans())
 def test_each_cadence_is_binned_on_its_own(minutes, seed, gaps):
     rng, parts, start = np.random.default_rng(seed), [], 1400.0
@@ -120,7 +121,8 @@ def test_an_unknown_zero_is_told():
 
 
 def koi_epoch(folder, title, epoch, comment=""):
-    text = f"{comment}KIC,KOI,Disposition,Per,{title},Duration,MES\n5,9.01,CONFIRMED,8.1,{epoch},3.05,50\n5,9.02,FP,9,,3,9\n"
+    text = f"{comment}KIC,KOI,Disposition,Per,{title},Duration,MES\n"
+    text += f"5,9.01,CONFIRMED,8.1,{epoch},3.05,50\n5,9.02,FP,9,,3,9\n"
     (mask,) = fastmes.Catalogues.read(koi=saved(folder / "koi.csv", text)).masks(
         LightCurve.from_arrays(*series(), target="KIC 5")
     )

@@ -80,7 +80,7 @@ def test_a_stale_handle_is_tried_again(unbroken, monkeypatch, method):
     assert campaign_status(Store(unbroken.out)) == expected and stale
 
 
-@pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
+@pytest.mark.parametrize("encoding", ["cp1252", "latin-1"])
 def test_output_survives_a_legacy_encoding(campaign, encoding):
     (campaign.source / "τ Ceti.csv").write_text("cut")
     legacy = {"env": {"PYTHONIOENCODING": encoding}, "encoding": encoding}

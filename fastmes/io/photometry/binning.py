@@ -70,7 +70,7 @@ def binned(run: Run, native_d: float, cadence_d: float, centre: float | None = N
 def _own_centre(time: np.ndarray, steps: np.ndarray, cadence_d: float) -> float:
     """Rows that already have the cadence keep their places; else the first bin starts at the first row."""
     slow = time[1:][np.abs(steps / cadence_d - 1) < _MAX_OFF_CENTRE]
-    if len(slow) * cadence_d < _MAX_OFF_CENTRE * (time[-1] - time[0]):
+    if len(slow) * cadence_d <= _MAX_OFF_CENTRE * (time[-1] - time[0]):
         return float(time[0] + (cadence_d - min(np.median(steps), cadence_d)) / 2)
     phase = np.angle(np.exp(2j * np.pi * (slow - time[0]) / cadence_d).mean())
     return float(time[0] + phase / (2 * np.pi) * cadence_d)

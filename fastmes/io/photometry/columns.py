@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fastmes.errors import InputError
-from fastmes.io import limits
 from fastmes.io.photometry.missions import DAY_S
 from fastmes.io.photometry.pipelines import PIPELINE_KEYS, UNKNOWN, Pipeline, pipeline_of
 from fastmes.io.tables.sheet import Sheet, WrongKind, key, printable
@@ -33,6 +32,12 @@ _SEGMENTS = ("quarter", "sector", "campaign", "segment")
 _TIME_WORD = re.compile(r"time|jd|^days?$|^date$")
 _FLUX_WORD = re.compile(r"flux|mag|bright|counts|intensity|^lc|^ppm$|^ppt$")
 _AUXILIARY = re.compile(r"err|unc|sig(?!nal)|std|bkg|background|timecorr|exp|model|^e(flux|mag)|^dflux$|^kepmag$")
+_DAYS_PER_UNIT = {
+    **dict.fromkeys(("s", "sec", "second", "seconds"), 1 / DAY_S),
+    **dict.fromkeys(("min", "minute", "minutes"), 1 / 1440),
+    **dict.fromkeys(("h", "hr", "hour", "hours"), 1 / 24),
+    **dict.fromkeys(("d", "day", "days"), 1.0),
+}
 _BITS = re.compile(r"1[01]+")
 _INDEX = re.compile(r"|index|idx|id|no|nr|n|row|rowid|recno|set|unnamed\d*|cadence(no)?")
 
@@ -91,6 +96,11 @@ def choose_columns(sheet: Sheet, time_column: str | None, flux_column: str | Non
     )
 
 
+def days_per_unit(description: str) -> float | None:
+    """The length of the unit that ends a description, if one does."""
+    return _DAYS_PER_UNIT.get(["", *re.findall(r"[a-z]+", description.lower())][-1])
+
+
 def as_flags(values: np.ndarray) -> np.ndarray:
     """Numbers as bits. Fractions are the means of binned rows, and then none of the column holds flags."""
     values = np.where(np.abs(values) < 2**32, values, 0)
@@ -108,8 +118,7 @@ def _middles(sheet: Sheet, time: int) -> np.ndarray:
     size = sheet.find(["timebinsize"])
     if size is None or sheet.keys[time] != "timebinstart":
         return sheet.numbers(time)
-    starts, sizes = sheet.numbers(time), sheet.numbers(size)
-    return starts + np.where(sizes > limits.MAX_CADENCE_D, sizes / DAY_S, sizes) / 2
+    return sheet.numbers(time) + sheet.numbers(size) * (days_per_unit(sheet.description(size)) or 1 / DAY_S) / 2
 
 
 def _rejected(sheet: Sheet, pipeline: Pipeline, flux_key: str) -> np.ndarray | None:

@@ -72,8 +72,10 @@ def _cadence_changes(time: np.ndarray) -> list[int]:
     usual = np.partition(blocks, _BLOCK // 4, axis=1)[:, _BLOCK // 4]
     if len(usual) < 2 or usual.max() < _CHANGE_RATIO * usual.min():
         return []
+    # In the block of a change, that step may be the odd one between two cadences.
+    shared = np.mean(np.abs(blocks - usual[:, None]) < _STEP_SLACK * usual[:, None], axis=1) > 1 / 4
     starts, last = [0], None
-    for block in np.flatnonzero(usual > _SAME_EXPOSURE_D).tolist():
+    for block in np.flatnonzero(shared & (usual > _SAME_EXPOSURE_D)).tolist():
         if last is not None and max(usual[block] / usual[last], usual[last] / usual[block]) > _CHANGE_RATIO:
             first = max(last * _BLOCK, starts[-1])
             near = steps[first : (block + 1) * _BLOCK]

@@ -9,7 +9,7 @@ import numpy as np
 from fastmes.errors import InputError
 from fastmes.io.options import RELATIVE, TIME_SYSTEMS, TIME_ZERO_JD
 from fastmes.io.photometry import missions
-from fastmes.io.photometry.columns import Columns
+from fastmes.io.photometry.columns import Columns, days_per_unit
 from fastmes.io.tables.cells import number
 from fastmes.io.tables.sheet import keyword_number
 from fastmes.lightcurve import KEPLER_CADENCE_D
@@ -19,9 +19,6 @@ _OFFSET = re.compile(r"(?:jd[a-z_ ()]{0,8}[-_ ]*|(?:time|epoch|t0) ?- ?)(24\d{5}
 _WORDS = {"bkjd": "BKJD", "btjd": "BTJD", "tbjd": "BTJD", "tjd": "BTJD", "mjd": "MJD", "bmjd": "MJD"}
 _WORDS |= {"rjd": "BJD-2400000", "rbjd": "BJD-2400000"}
 _WORD = re.compile(rf"(?<![a-z])(?:time)?({'|'.join(_WORDS)})(?![a-z])")
-_DAYS_PER_UNIT = {"s": 1 / 86_400, "sec": 1 / 86_400, "seconds": 1 / 86_400, "min": 1 / 1440}
-_DAYS_PER_UNIT |= {"minutes": 1 / 1440, "h": 1 / 24, "hr": 1 / 24, "hours": 1 / 24, "d": 1.0, "day": 1.0, "days": 1.0}
-_DAYS_PER_UNIT |= {"second": 1 / 86_400, "minute": 1 / 1440, "hour": 1 / 24}
 # The systems that undeclared times are tried in, and the missions whose data come in each.
 _USERS = {
     "BKJD": ("Kepler", "K2"),
@@ -62,16 +59,11 @@ def offset_d(source: str, destination: str) -> float:
 
 def in_days(columns: Columns) -> np.ndarray:
     """The times in days, with the offset that the header says to add to them."""
-    meta, header_unit = columns.meta, _days_per_unit(columns.meta.get("TIMEUNIT", ""))
+    meta, header_unit = columns.meta, days_per_unit(columns.meta.get("TIMEUNIT", ""))
     offset = _split_keyword(meta, "TIMEZERO", "TIMEZERI", "TIMEZERF") or keyword_number(meta, "TIMEOFFS") or 0.0
     # A column that names a time system, such as "BJD - 2454833", is in days.
-    unit = _days_per_unit(columns.about_time) or (1.0 if zeros_in(columns.about_time) else header_unit) or 1.0
+    unit = days_per_unit(columns.about_time) or (1.0 if zeros_in(columns.about_time) else header_unit) or 1.0
     return columns.time * unit + offset * (header_unit or unit)
-
-
-def _days_per_unit(description: str) -> float | None:
-    """The length of the unit that ends it, if one does."""
-    return _DAYS_PER_UNIT.get(["", *re.findall(r"[a-z]+", description.lower())][-1])
 
 
 def _split_keyword(meta: Mapping[str, str], single: str, whole: str, fraction: str) -> float | None:

@@ -16,6 +16,8 @@ from fastmes.io.tables.sheet import Sheet, WrongKind, printable
 
 _SNIFFED_BYTES = 65_536
 _LINKED_STREAM = re.compile(rb"<(\w+:)?STREAM[^>]*href", re.IGNORECASE)
+# Most ECSV is read as text, which is quicker. Astropy is needed for times in two columns, or not in days or dates.
+_ODD_ECSV = re.compile(rb"(\xef\xbb\xbf)?# %ECSV.*?(\.jd1\b|format: (?!m?jd|b[kt]jd|iso|fits)[a-z_]{3})", re.DOTALL)
 _LIGHTKURVE_FORMAT = re.compile(r"b[kt]jd")
 
 
@@ -80,7 +82,7 @@ def _of_arrays(name: str, arrays: Mapping[str, np.ndarray]) -> Sheet:
 def _ecsv(name: str, data: bytes) -> Sheet:
     from astropy.table import Table
 
-    return _of_table(name, Table.read(data.decode(errors="replace").splitlines(), format="ascii.ecsv"))
+    return _of_table(name, Table.read(data.decode("utf-8-sig", errors="replace").splitlines(), format="ascii.ecsv"))
 
 
 def _votable(name: str, data: bytes) -> Sheet:
@@ -141,8 +143,7 @@ def _numpy(name: str, data: bytes) -> Sheet:
 
 
 CONTAINERS = (
-    # Plain ECSV is read as text, which is quicker. Astropy is needed where a time is split over two columns.
-    Container("ECSV", re.compile(rb"(\xef\xbb\xbf)?# %ECSV.*?\.jd1\b", re.DOTALL), _ecsv),
+    Container("ECSV", _ODD_ECSV, _ecsv),
     Container("a VOTable", re.compile(rb"(\xef\xbb\xbf)?\s*(<.*?)?<(\w+:)?VOTABLE", re.DOTALL), _votable),
     Container("HDF5", re.compile(rb"\x89HDF"), _hdf5),
     Container("Parquet", re.compile(rb"PAR1\x15"), _parquet),

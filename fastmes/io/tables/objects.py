@@ -42,7 +42,7 @@ def unit_of(values: Any) -> str:
     """The unit of what `as_numbers` gives, or the time system."""
     if hasattr(values, "jd1"):  # astropy's Time or TimeDelta
         return values.format if values.format in _TIME_FORMATS else ""
-    return "" if _in_days(values) is not None else str(getattr(values, "unit", None) or "")
+    return "d" if _in_days(values) is not None else str(getattr(values, "unit", None) or "")
 
 
 def as_numbers(label: str, values: Any) -> np.ndarray:
