@@ -101,6 +101,9 @@ class Glitches(Group):
     strong_snr: float = within(8.0, 4, 1e6)  # from here an event is kept out of the noise's measurement
     crowded_snr: float = within(4.0, 3, 1e6)  # and from here, where such dips hold
     crowded_share: float = within(0.3, 0, 1e6)  # this share of the power on their time scale
+    flare_snr: float = within(5.0, 4, 1e6)  # from here a sudden rise that decays is dropped,
+    flare_share: float = within(0.9, 0.1, 1e6)  # if it has this share of the SNR of any dip near it
+    flare_passes: int = within(3, 0, 20)
     wing_share: float = within(0.5, 0, 1)  # an event under this share of a neighbour waits until that is masked
     blend_share: float = within(0.05, 0, 1e6)  # of a removed signal's depth; a shallower dip in it is its residual
     match_snr: float = within(7.0, 4, 100)  # no transit matches the fold's time, shape and depth better than 1 / this

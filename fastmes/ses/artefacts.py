@@ -12,23 +12,42 @@ from fastmes.conditioning.whitening import Whitened
 from fastmes.fft import inverse_plan
 
 DECAY_CADENCES = (2.0, 8.0, 32.0)
+FLARE_DECAY_CADENCES = (1.0, 3.0, 8.0)
 
 
 def artefact_snr(whitened: Whitened) -> np.ndarray:
     """The greatest SNR of any artefact that starts or ends at each cadence, in the PSD's noise."""
-    size = whitened.size
-    conjugates, powers = _spectra(size)
-    plan = inverse_plan(len(conjugates), size)
+    return np.abs(_snr(whitened, *_artefact_spectra(whitened.size))).max(axis=0)
+
+
+def flare_snr(whitened: Whitened) -> np.ndarray:
+    """Of a sudden rise at each cadence, in the PSD's noise, with a row for each of FLARE_DECAY_CADENCES."""
+    return _snr(whitened, *_flare_spectra(whitened.size))
+
+
+def _snr(whitened: Whitened, conjugates: np.ndarray, powers: np.ndarray) -> np.ndarray:
+    plan = inverse_plan(len(conjugates), whitened.size)
     np.multiply(conjugates, whitened.blued_spectrum.astype(np.complex64), out=plan.input_array)
     plan.execute()
-    gain = powers @ (whitened.response**2 * whitened.high_pass * 2 * size).astype(np.float32)
-    return (np.abs(plan.output_array[:, REACH : REACH + len(whitened.good)]) / np.sqrt(gain)[:, None]).max(axis=0)
+    gain = powers @ (whitened.response**2 * whitened.high_pass * 2 * whitened.size).astype(np.float32)
+    return plan.output_array[:, REACH : REACH + len(whitened.good)] / np.sqrt(gain)[:, None]
 
 
 @cache
-def _spectra(size: int) -> tuple[np.ndarray, np.ndarray]:
-    """Conjugate spectra and powers. A sawtooth is a step on a slope, and the filter does not see the slope."""
-    cadence = np.arange(size)
-    decays = np.fft.rfft(np.exp(-cadence / np.array(DECAY_CADENCES)[:, None]))
-    spectra = np.vstack([np.fft.rfft([cadence == 0, np.linspace(0.5, -0.5, size)]), decays, decays.conj()])
+def _artefact_spectra(size: int) -> tuple[np.ndarray, np.ndarray]:
+    """A sawtooth is a step on a slope, and the filter does not see the slope."""
+    decays, sudden = _decays(size, DECAY_CADENCES), np.fft.rfft([np.arange(size) == 0, np.linspace(0.5, -0.5, size)])
+    return _conjugates_and_powers(np.vstack([sudden, decays, decays.conj()]))
+
+
+@cache
+def _flare_spectra(size: int) -> tuple[np.ndarray, np.ndarray]:
+    return _conjugates_and_powers(_decays(size, FLARE_DECAY_CADENCES))
+
+
+def _decays(size: int, cadences: tuple[float, ...]) -> np.ndarray:
+    return np.fft.rfft(np.exp(-np.arange(size) / np.array(cadences)[:, None]))
+
+
+def _conjugates_and_powers(spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return spectra.conj().astype(np.complex64), (np.abs(spectra) ** 2).astype(np.float32)

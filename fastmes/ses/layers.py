@@ -15,13 +15,17 @@ from fastmes.conditioning.whitening import Whitened
 from fastmes.config import Config
 from fastmes.lazy import lazy
 from fastmes.masks import MARGIN
+from fastmes.ses.artefacts import FLARE_DECAY_CADENCES, flare_snr
 from fastmes.ses.matched_filter import Filtered, matched_filter, row_durations
 from fastmes.ses.variance import renormalise, rescale
+from fastmes.simd import LANES
 
 MOST_ROUNDS = 8
 HIDDEN = MOST_ROUNDS + 1  # the round of the cadences that the segment itself hides
 WING_CADENCES = 128  # how far the whitening filter reaches
 BRIGHTENING_SHARE = 0.7
+FADED_SNR = 2.0  # a flare is dropped until it has decayed to this
+FLARE_REACH = 36  # cadences; half the longest template
 CROWDED_CADENCES = 12  # in red noise a longer dip's power is in its edges
 LOBE_DURATIONS, LOBE_CADENCES = 1.5, 6  # on each side of an event, where its side lobes may be nearly as loud
 
@@ -61,20 +65,56 @@ class Layers:
 def layers_of(segment: Segment, config: Config, whiten: Callable[[Segment], Whitened]) -> Layers:
     """Mask the segment's strong events, loudest first, and measure the noise again each time."""
     rounds = HIDDEN * segment.hidden.astype(np.int8)
-    background = _measured(whiten(segment), config)
+    background = _without_flares(segment, config, whiten)
     for number in range(1, MOST_ROUNDS + 1):
         if zones := _loud_zones(background, config):
             grown = _with_zones(rounds, zones, number)
-            rest = replace(segment, hidden=grown > 0)
+            rest = replace(background.whitened.segment, hidden=grown > 0)
             if np.array_equal(grown, rounds) or fault(rest, config.selection):
                 break
-            rounds, background = grown, _measured(whiten(rest), config)
+            rounds, background = grown, _without_flares(rest, config, whiten)
         else:
             break
     if not segment.removed_depth.any():
         return Layers(background, rounds, config, None)
     unmasked = _revealing(background, segment.removed_depth > 0, config)
     return Layers(background, _with_zones(rounds, _blended_zones(unmasked, config), MOST_ROUNDS), config, unmasked)
+
+
+def _without_flares(segment: Segment, config: Config, whiten: Callable[[Segment], Whitened]) -> Layer:
+    """A flare's side lobes are long dips, which would count as glitches. So its cadences go for good."""
+    layer = _measured(whiten(segment), config)
+    for _ in range(config.glitches.flare_passes):
+        flares = _flares(layer, config) & segment.observed
+        rest = replace(segment, observed=segment.observed & ~flares)
+        if not flares.any() or fault(rest, config.selection):
+            break
+        segment, layer = rest, _measured(whiten(rest), config)
+    return layer
+
+
+def _flares(layer: Layer, config: Config) -> np.ndarray:
+    """The cadences of each sudden rise that fits as well as any dip near it. A transit's egress does not.
+
+    If no flare makes a dip, none is given: the segment is not worth filtering again.
+    """
+    settings, whitened = config.glitches, layer.whitened
+    flares, misleading = np.zeros(len(whitened.good), dtype=bool), False
+    if layer.highest.max() < settings.crowded_snr:
+        return flares
+    if layer.highest.max() > settings.strong_snr or layer.brightest.max() > settings.flare_snr:
+        # The top of a flare may have been clipped as an outlier, and the rest does not show what it is.
+        whitened = whitened.revealing(whitened.segment.shown & ~whitened.good)
+    snr = flare_snr(whitened)
+    height = snr.max(axis=0) * whitened.good * np.repeat(layer.scales[0], LANES)[: len(flares)]
+    for t in np.flatnonzero(height > settings.flare_snr).tolist():
+        near, wings = (slice(max(t - reach, 0), t + reach + 1) for reach in (FLARE_REACH, WING_CADENCES))
+        rival = max(settings.flare_share * layer.highest[near].max(), settings.wing_share * layer.highest[wings].max())
+        if height[t] >= max(height[near].max(), rival):
+            decay = FLARE_DECAY_CADENCES[snr[:, t].argmax()]
+            flares[max(t - 1, 0) : t + 1 + int(decay * np.log(height[t] / FADED_SNR))] = True
+            misleading |= layer.highest[near].max() > settings.crowded_snr
+    return flares & misleading
 
 
 def _measured(whitened: Whitened, config: Config) -> Layer:
