@@ -129,3 +129,12 @@ def test_the_other_tails_still_work_with_the_model(method):
     config = DEFAULT.updated({"tail": {"method": method}})
     best = fastmes.search(with_planet(QUIET, *transits([6] * 7)), period=RANGE_D, config=config).candidates[0]
     assert best.detected and best.period_d == pytest.approx(100, abs=0.02)
+
+
+def test_flares_are_dropped_and_make_no_glitches():
+    curve, rng = gaussian(quarters=2, red=300), np.random.default_rng(0)
+    after = np.subtract.outer(np.arange(len(curve)), rng.choice(len(curve), 30))
+    flares = (after >= 0) * np.exp(-np.abs(after) / rng.uniform(1, 4, 30)) @ rng.uniform(1e-3, 5e-3, 30)
+    flaring = replace(curve, flux=curve.flux + flares)
+    dropped, kept = (star_of(flaring, DEFAULT.updated({"glitches": {"flare_passes": n}})).dips for n in (3, 0))
+    assert np.sum(dropped["snr"] > 5) <= 1 and np.sum(kept["snr"] > 5) > 10
