@@ -59,6 +59,8 @@ def _folded_combs(whitened: Sequence[Whitened], axis: Axis, settings: Finders) -
         cadence = axis.cadences_of(part.segment.time)
         white[cadence], seen[cadence] = np.clip(part.with_lines, -CLIP_SIGMA, CLIP_SIGMA), part.good
     spectrum = spectrum_of(white)
+    if not white.any():
+        return []
     power = np.minimum((spectrum.real**2 + spectrum.imag**2) / np.sum(white**2), np.float32(MOST_POWER))
     longest = min(settings.harmonic_longest_d, axis.span_d / LEAST_TRANSITS) / axis.cadence_d
     shortest = SHORTEST_SIGNAL_D / axis.cadence_d
