@@ -46,7 +46,8 @@ class KernelCache(FunctionCache):
         self._locked = False
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
-        return signature, codegen.magic_tuple(), numba.__version__, numba.config.BOUNDSCHECK  # type: ignore[attr-defined]
+        options = vars(numba.config)
+        return signature, codegen.magic_tuple(), numba.__version__, options["BOUNDSCHECK"], int(options["OPT"])
 
     def _path(self, key: Any) -> Path:
         return Path(self.cache_path, f"{self._stem}.{_ingredients(self._py_func)}.{_digest(repr(key))}.nbc")
