@@ -137,6 +137,7 @@ def test_flares_are_dropped_and_make_no_glitches():
     curve, rng = gaussian(quarters=2, red=300), np.random.default_rng(0)
     after = np.subtract.outer(np.arange(len(curve)), rng.choice(len(curve), 30))
     flares = (after >= 0) * np.exp(-np.abs(after) / rng.uniform(1, 4, 30)) @ rng.uniform(1e-3, 5e-3, 30)
-    flaring = replace(curve, flux=curve.flux + flares)
+    # Spots raise the scatter about the sliding mean, so that flares escape the cut of outliers.
+    flaring = replace(curve, flux=curve.flux + flares + 0.01 * np.sin(2.1 * curve.time) * np.cos(0.13 * curve.time))
     dropped, kept = (star_of(flaring, DEFAULT.updated({"glitches": {"flare_passes": n}})).dips for n in (3, 0))
     assert np.sum(dropped["snr"] > 5) <= 1 and np.sum(kept["snr"] > 5) > 10
