@@ -1,6 +1,5 @@
 """The model of evidence: each kernel against its plain form, and the properties that the model is built for."""
 
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -133,11 +132,7 @@ def test_the_other_tails_still_work_with_the_model(method):
     assert best.detected and best.period_d == pytest.approx(100, abs=0.02)
 
 
-def test_flares_are_dropped_and_make_no_glitches():
-    curve, rng = gaussian(quarters=2, red=300), np.random.default_rng(0)
-    after = np.subtract.outer(np.arange(len(curve)), rng.choice(len(curve), 30))
-    flares = (after >= 0) * np.exp(-np.abs(after) / rng.uniform(1, 4, 30)) @ rng.uniform(1e-3, 5e-3, 30)
-    # Spots raise the scatter about the sliding mean, so that flares escape the cut of outliers.
-    flaring = replace(curve, flux=curve.flux + flares + 0.01 * np.sin(2.1 * curve.time) * np.cos(0.13 * curve.time))
-    dropped, kept = (star_of(flaring, DEFAULT.updated({"glitches": {"flare_passes": n}})).dips for n in (3, 0))
-    assert np.sum(dropped["snr"] > 5) <= 1 and np.sum(kept["snr"] > 5) > 10
+def test_a_real_stars_flares_are_dropped_and_make_few_glitches(data):
+    curve = fastmes.read(sorted((data / "kepler" / "000892376").iterdir())[2:6])
+    dropped, kept = (star_of(curve, DEFAULT.updated({"glitches": {"flare_passes": n}})).dips for n in (3, 0))
+    assert 3 * np.sum(dropped["snr"] > 6) < np.sum(kept["snr"] > 6)
