@@ -194,7 +194,8 @@ class Duplicates(Group):
     chance_phase: float = within(0.05, 0, 0.5)  # an agreement in phase that is looser could be chance
     leftover_durations: float = within(2.0, 0, 100)  # a signal is a leftover if this near to another's transits
     leftover_share: float = within(0.6, 0, 1)  # lies this share of its SNR²,
-    leftover_depths: float = within(1.5, 0, 1e6)  # and it is under this many times as deep as the other
+    leftover_depths: float = within(1.5, 0, 1e6)  # and it is under this many times as deep as the other,
+    residual_depths: float = within(0.1, 0, 1e6)  # or this many, if the other's period is short and it lies in its dips
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,7 +13,7 @@ from fastmes.population.planet import Planet
 from fastmes.ses.single_events import SingleEvents
 from fastmes.signals.fit import fit_transit
 from fastmes.signals.scoring import Scored, lies_within, scored
-from fastmes.signals.trace import Trace, trace
+from fastmes.signals.trace import Trace, Transits, trace
 from fastmes.signals.transit_times import with_measured_times
 
 MOST_FITS = 3  # while the fit keeps outgrowing the cadences that were shown to it
@@ -57,7 +57,29 @@ def accept(star: StarContext, proposal: Proposal, least_imes: float = -np.inf, a
             traced = _traced(best, planet := _fitted(best, timed))
         if len(spoilt := traced.transits(planet).spoilt_times(star.config)):
             traced = _traced(best, planet := _fitted(best, planet, spoilt))
-        return Signal(planet, best.trigger.peak, traced, best.star is not star)
+    signal = Signal(planet, best.trigger.peak, traced, best.star is not star)
+    return (aliases and _deeper_half(star, signal, traced.transits(planet))) or signal
+
+
+def _deeper_half(star: StarContext, signal: Signal, transits: Transits) -> Signal | None:
+    """The signal at twice the period, if every other dip is far shallower, as a binary's second eclipse is.
+
+    The score cannot tell, since a shallow dip counts as a spoilt transit.
+    """
+    settings, planet = star.config.signals, signal.planet
+    halves = [transits.number % 2 == parity for parity in (0, 1)]
+    if min(map(np.sum, halves)) < star.config.peaks.min_transits:
+        return None
+    depths = [transits.depth[half] for half in halves]
+    deeper = int(np.median(depths[1]) > np.median(depths[0]))
+    # Quartiles, so that a few spoilt transits do not decide.
+    least, most = np.percentile(depths[deeper], 25), np.percentile(depths[1 - deeper], 75)
+    error = np.median(transits.weight) ** -0.5
+    if least - most < max(settings.spoilt_share * least, settings.spoilt_sigma * error):
+        return None
+    epoch, depth_ppm = planet.epoch + deeper * planet.period_d, 1e6 * float(np.median(depths[deeper]))
+    doubled = replace(planet, period_d=2 * planet.period_d, epoch=epoch, depth_ppm=depth_ppm, times=())
+    return accept(star, Proposal(doubled, swamps=signal.swamps), star.config.threshold, aliases=False)
 
 
 def remains(star: StarContext, planet: Planet) -> bool:

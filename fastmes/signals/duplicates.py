@@ -45,10 +45,11 @@ def _repeats(new: Signal, earlier: Signal, span_d: float, config: Config) -> boo
             return True
     transits, reach_d = new.trace.transits(planet), settings.leftover_durations * duration_d
     squares = np.maximum(transits.depth, 0) ** 2 * transits.weight
+    depths = settings.leftover_depths
+    if reach_d > settings.chance_phase * other.period_d:
+        # Next to a short-period signal's dips, chance alone puts many. Only the residuals inside them are left over.
+        reach_d, depths = other.duration_h / 48, settings.residual_depths
     beside = np.abs(other.mask.offsets_d(transits.time)) < reach_d
-    # Next to a short-period planet's transits, chance alone puts many.
     return bool(
-        reach_d < settings.chance_phase * other.period_d
-        and planet.depth_ppm < settings.leftover_depths * other.depth_ppm
-        and squares[beside].sum() > settings.leftover_share * squares.sum()
+        planet.depth_ppm < depths * other.depth_ppm and squares[beside].sum() > settings.leftover_share * squares.sum()
     )

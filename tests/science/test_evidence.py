@@ -1,6 +1,5 @@
 """The model of evidence: each kernel against its plain form, and the properties that the model is built for."""
 
-
 import numpy as np
 import pytest
 from science_helpers import DEFAULT, events_of, gaussian, planet_of_snr, segment_of, star_of, with_planet

@@ -184,3 +184,9 @@ def test_three_deep_transits_in_one_month_are_detected():
     month = replace(QUIET, **{name: getattr(QUIET, name)[kept] for name in ("time", "flux", "segment", "quality")})
     (found,) = detections(with_planets(Planet(9.5, 134, 3.5, 10_000), curve=month))
     assert (found.n_transits, found.period_d) == (3, pytest.approx(9.5, abs=0.01))
+
+
+def test_a_binary_with_unequal_eclipses_half_a_period_apart_is_one_signal_at_its_whole_period(data):
+    (found,) = detections(fastmes.read(data / "kepler" / "002860594"), (2, 30))
+    assert found.period_d == pytest.approx(5.49994, abs=1e-4) and "secondary_eclipse" in found.flags
+    assert found.depth_ppm == pytest.approx(47_751, rel=0.15)  # DR25's
