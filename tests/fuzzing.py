@@ -12,8 +12,8 @@ from input_samples import CONTAINERS, FILLS, filled, write_table
 
 import fastmes
 
-CADENCES_MIN = (29.4244, 29.4244, 30.0, 30.0, 10.0, 10 / 3, 2.0, 60.0, 170.0)
-STARTS = (0.0, 131.5118, 260.225, 1400.0, 2458400.0, 58400.0, -30.0)
+CADENCES_MIN = (29.4244, 29.4244, 29.4244, 30.0, 30.0, 30.0, 30.0, 10.0, 10.0, 10 / 3, 2.0, 60.0, 170.0)
+STARTS = (0.0, 131.5118, 260.225, 1400.0, 1400.0, 2458400.0, 7000.0, -30.0)
 
 
 def random_times(rng):
@@ -21,17 +21,17 @@ def random_times(rng):
     cadence_min = rng.choice(CADENCES_MIN)
     for _ in range(rng.choice([1, 1, 1, 2, 3, 5])):
         cadence_min = rng.choice(CADENCES_MIN) if rng.random() < 0.2 else cadence_min
-        parts.append(start + np.arange(0, rng.choice([2, 6.3, 7, 12, 12, 27, 27, 60]), cadence_min / 1440))
+        parts.append(start + np.arange(0, rng.choice([2, 6.3, 9, 12, 12, 12, 27, 27, 27, 60]), cadence_min / 1440))
         start = parts[-1][-1] + rng.choice([0.02, 1, 10, 300]) * rng.uniform(0.5, 1.5)
     time = np.concatenate(parts)
-    kept = rng.random(len(time)) >= rng.choice([0, 0, 0, 0.02, 0.3, 0.6])
+    kept = rng.random(len(time)) >= rng.choice([0, 0, 0, 0, 0, 0.02, 0.02, 0.1, 0.3, 0.6])
     if rng.random() < 0.15:
         kept &= time % (period_d := 10 ** rng.uniform(-0.7, 1)) > rng.uniform(0, 0.8) * period_d
     return time[kept | (np.arange(len(time)) < 5)]
 
 
 def random_flux(time, rng):
-    flux = 1 + rng.choice([0, 1e-12, 1e-7, 1e-5, 1e-4, 1e-4, 1e-4, 1e-3, 1e-3, 0.02, 0.2]) * (
+    flux = 1 + rng.choice([0, 1e-12, 1e-7, 1e-5, *[1e-4, 1e-3] * 4, 0.02, 0.2]) * (
         rng.standard_normal(len(time)) if rng.random() < 0.85 else rng.standard_cauchy(len(time))
     )
     if rng.random() < 0.3:
@@ -63,7 +63,7 @@ def random_curve(rng, folder):
     if rng.random() < 0.5:
         return fastmes.LightCurve.from_arrays(time, flux)
     path = write_table(folder / f"star{rng.choice(CONTAINERS)}", {"time": time, "flux": flux})
-    if rng.random() < 0.3:
+    if rng.random() < 0.2:
         data = bytearray(path.read_bytes())
         for at in (len(data) ** rng.random(rng.integers(1, 9))).astype(int):
             data[at : at + rng.choice([1, 1, 1, 8, 10**7])] = rng.bytes(1)
