@@ -13,6 +13,7 @@ from fastmes.signals.waves import is_wave
 
 PASSES_PER_CANDIDATE = 3  # signals outside the range and echoes take passes too
 WANDERING_PERIOD_SHARE = 0.01
+PERIOD_DIGITS = 3
 
 
 @dataclass
@@ -27,6 +28,7 @@ class Loop:
     def find_signals(self) -> list[Signal]:
         """All that is at least marginal, echoes and signals outside the range too. Failing those, the best trigger."""
         config, signals, settled = self.star.config, list[Signal](), True
+        tried: list[list[float]] = [[]]  # the periods of each set of signals that was settled and looked past
         for _ in range(PASSES_PER_CANDIDATE * config.signals.max_count):
             wanted = len(self.candidates(signals)) < config.signals.max_count
             best = self._best_signal() if wanted and self.without(signals).events else None
@@ -35,12 +37,9 @@ class Loop:
                 continue
             if not settled:
                 signals, settled = self._rescored(signals), True
+                tried.append(sorted(round(one.planet.period_d, PERIOD_DIGITS) for one in signals))
                 # The fits are better now, and what they left may form another signal.
-                if (
-                    wanted
-                    and self.without(signals).events
-                    and (self.star.dips["snr"] > config.glitches.strong_snr).sum() > 1
-                ):
+                if wanted and tried[-1] not in tried[:-1] and self._has_strong_dips(signals):
                     continue
             return signals + ([best] if best and not self.candidates(signals) else [])
         return signals if settled else self._rescored(signals)
@@ -59,6 +58,10 @@ class Loop:
         planets = [one.planet for one in removed if one.source is None]
         self.star = self.star.without(planets, [one.planet.mask for one in removed if one.source])
         return self.star
+
+    def _has_strong_dips(self, signals: Sequence[Signal]) -> bool:
+        star = self.without(signals)
+        return bool(star.events) and (star.dips["snr"] > star.config.glitches.strong_snr).sum() > 1
 
     def _best_signal(self) -> Signal | None:
         """The first detection, or else the best signal within the range."""
