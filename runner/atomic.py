@@ -73,6 +73,8 @@ def _writer_is_dead(name: str) -> bool:
             os.kill(int(writer[2]), 0)
         except OSError as error:
             return isinstance(error, ProcessLookupError)
+        with suppress(OSError):  # a killed run's workers keep their numbers until something reaps them
+            return Path(f"/proc/{writer[2]}/stat").read_bytes().rpartition(b")")[2].split()[:1] in ([b"Z"], [b"X"])
     return False
 
 

@@ -101,3 +101,12 @@ def test_no_separator_uncovers_a_formula(campaign, fastmes_command, suffix):
         cells = [cell for row in csv.reader(io.StringIO(text), delimiter=separator) for cell in row]
         assert [cell for cell in cells if re.match(r'[\s"]*([=+@]|-3\+)', cell)] == []
     assert "g;plain-name.csv" in text
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells the state of a process")
+def test_a_killed_writer_that_is_not_yet_reaped_is_dead(tmp_path):
+    with started(sys.executable, "-c", WRITER, tmp_path / "file", "die") as writer:
+        os.waitid(os.P_PID, writer.pid, os.WEXITED | os.WNOWAIT)
+        assert list(tmp_path.glob(".*.tmp"))
+        Store(tmp_path).listing(tidy=True)
+        assert not list(tmp_path.iterdir())
