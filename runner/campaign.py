@@ -20,18 +20,8 @@ from .progress import Meter
 from .record import record_of
 from .resources import usable_cores
 from .settings import Settings
-from .store import (
-    DONE,
-    FAILED,
-    PENDING,
-    PROGRESS,
-    SIGNIFICANCE,
-    Store,
-    key_of,
-    name_hash,
-    state_of,
-    tally,
-)
+from .stages import DONE, FAILED, PENDING, PROGRESS, SIGNIFICANCE
+from .store import Store, key_of, name_hash, state_of, tally
 from .targets import Target
 from .task import Job, Outcome, save_setback
 

@@ -22,8 +22,9 @@ from .atomic import write_atomically
 from .checkpoint import FORMAT_VERSION
 from .encoding import dumps, method_of, read_rows
 from .progress import Meter
+from .stages import FAILED, PENDING
 from .status import counts_of, target_states
-from .store import FAILED, PENDING, Store
+from .store import Store
 
 log = logging.getLogger("fastmes")
 

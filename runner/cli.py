@@ -133,7 +133,8 @@ def run(source: Path, out: Path, as_json: bool, **chosen: Any) -> None:
 def _run(source: Path, out: Path, as_json: bool, chosen: dict[str, Any]) -> int:
     from .campaign import Plan, run_campaign
     from .settings import Settings
-    from .store import FAILED, tally
+    from .stages import FAILED
+    from .store import tally
 
     plan = Plan(**{field.name: chosen.pop(field.name) for field in fields(Plan)})
     if plan.scheduler and plan.workers:

@@ -9,7 +9,7 @@ from typing import Protocol
 
 from fastmes.errors import InputError
 
-from .store import FAILED
+from .stages import FAILED
 from .targets import Target
 from .task import Job, Outcome
 from .worker_pool import WorkerPool

@@ -18,7 +18,8 @@ from .catalog import campaign_table
 from .encoding import read_result
 from .progress import Meter
 from .record import reading_settings
-from .store import SEARCH, SIGNIFICANCE, Store, key_of
+from .stages import SEARCH, SIGNIFICANCE
+from .store import Store, key_of
 from .targets import Target, star_named
 
 log = logging.getLogger("fastmes")

@@ -8,7 +8,8 @@ from typing import Any
 
 from .display import aligned
 from .progress import printable
-from .store import DONE, FAILED, PENDING, SKIPPED, STATES, Store, key_of, result_stages, state_of, tally
+from .stages import DONE, FAILED, PENDING, SKIPPED, STATES
+from .store import Store, key_of, result_stages, state_of, tally
 
 # Opening a checkpoint takes far longer than listing it, so only so many are opened.
 MAX_TIMED = 2000

@@ -25,13 +25,11 @@ from .atomic import TEMPORARY, remove_if_abandoned, retried, write_atomically
 from .checkpoint import FORMAT_VERSION, Checkpoint, Damaged, check_version, writing
 from .encoding import dumps
 from .record import Record, differences
+from .stages import DONE, FAILED, PENDING, SEARCH, SIGNIFICANCE, SKIPPED, STAGES, STATES
 from .targets import Target
 
 log = logging.getLogger("fastmes")
 
-SEARCH, PROGRESS, SIGNIFICANCE = "search", "progress", "significance"
-STATES = DONE, FAILED, SKIPPED, PENDING = "done", "failed", "skipped", "pending"
-STAGES = (SEARCH, PROGRESS, SIGNIFICANCE, FAILED, SKIPPED)
 CATALOGUE_NAME = re.compile(r"(KIC|EPIC|TIC) \d{1,20}")
 MAX_KEY_LETTERS = 60
 

@@ -13,6 +13,8 @@ from fastmes.errors import InputError
 from fastmes.io.names import file_name
 from fastmes.io.tables.sources import LAST_RESORTS
 
+from .stages import STAGES
+
 log = logging.getLogger("fastmes")
 
 PACKED = ("", ".gz", ".bz2", ".xz")
@@ -23,7 +25,7 @@ KEPLER_PRODUCT = "_llc.fits"  # nearly every file of a large campaign, so it is 
 # Archive products that lie beside light curves: pixels, validation series and basis vectors. And checkpoints.
 OTHER_PRODUCTS = tuple(
     f"{product}.fits{packed}" for product in ("-targ", "_tp", "-tp", "_dvt", "cbv") for packed in PACKED
-) + tuple(f".{stage}.h5" for stage in ("search", "progress", "significance", "failed", "skipped"))
+) + tuple(f".{stage}.h5" for stage in STAGES)
 # Among named stars, up to this many nameless text files are read, to tell light curves from notes.
 MAX_TRIED = 20
 

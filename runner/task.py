@@ -19,7 +19,8 @@ from .checkpoint import Checkpoint, NewerFormat
 from .encoding import dumps, read_result, write_result
 from .record import Record
 from .settings import Settings
-from .store import DONE, FAILED, PROGRESS, SEARCH, SIGNIFICANCE, SKIPPED, Store, key_of
+from .stages import DONE, FAILED, PROGRESS, SEARCH, SIGNIFICANCE, SKIPPED
+from .store import Store, key_of
 from .targets import Target
 
 if TYPE_CHECKING:

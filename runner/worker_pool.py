@@ -18,7 +18,7 @@ from typing import Any
 from fastmes.settings import say_once
 
 from .resources import THREAD_VARIABLES
-from .store import FAILED
+from .stages import FAILED
 from .targets import Target
 from .task import Outcome
 

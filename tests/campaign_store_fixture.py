@@ -13,7 +13,8 @@ from campaign_stand_in import StandIn
 from fastmes import Config
 from fastmes.runner.checkpoint import FORMAT_VERSION
 from fastmes.runner.record import record_of
-from fastmes.runner.store import DONE, Store
+from fastmes.runner.stages import DONE
+from fastmes.runner.store import Store
 from fastmes.runner.targets import Target
 from fastmes.runner.task import Job, run_target, save_setback
 

@@ -16,8 +16,9 @@ from fastmes.runner.catalog import campaign_table
 from fastmes.runner.checkpoint import USER_BLOCK_BYTES, Checkpoint, Damaged
 from fastmes.runner.encoding import read_result, write_result
 from fastmes.runner.record import differences, record_of
+from fastmes.runner.stages import SEARCH
 from fastmes.runner.status import campaign_status
-from fastmes.runner.store import SEARCH, Store, key_of
+from fastmes.runner.store import Store, key_of
 from fastmes.runner.targets import Target
 
 SETTINGS = StandIn(config=Config.named("paper").updated({"threshold": 41.5}))
