@@ -19,7 +19,10 @@ from bench.provenance import key_of
 OUT = Path(__file__).parent / "out"
 FIGURES = Path(__file__).parents[1] / "docs" / "img"
 PRESETS = (fastmes.Config.named("default"), fastmes.Config.named("paper"))
-logging.getLogger("fastmes").setLevel(logging.ERROR)
+
+
+def quieten() -> None:
+    logging.getLogger("fastmes").setLevel(logging.ERROR)
 
 
 def main(experiments: Sequence[Callable[[int], None]], description: str | None) -> None:
@@ -32,6 +35,7 @@ def main(experiments: Sequence[Callable[[int], None]], description: str | None) 
     parser.add_argument("names", nargs="+", choices=list(by_name))
     parser.add_argument("--workers", type=int, default=1)
     options = parser.parse_args()
+    quieten()
     for name in options.names:
         print(f"== {name}", flush=True)
         by_name[name](options.workers)
@@ -56,7 +60,7 @@ def run(
         os.truncate(path, len(whole_lines))  # a kill may have cut the last one
         done = dict(map(json.loads, whole_lines.splitlines()))
     left = [task for task in tasks if repr(task) not in done]
-    with path.open("a") as file, ProcessPoolExecutor(workers, get_context("spawn")) as pool:
+    with path.open("a") as file, ProcessPoolExecutor(workers, get_context("spawn"), quieten) as pool:
         outcomes = (pool.map if workers > 1 else map)(trial, *zip(*left, strict=True)) if left else []
         for task, outcome in zip(left, outcomes, strict=True):
             line = json.dumps([repr(task), outcome], default=lambda value: value.tolist())

@@ -1,13 +1,10 @@
 """A benchmark's saved rows resume it, and are never used after a change."""
 
-import logging
-
 import pytest
 
 import fastmes
 from bench import provenance, trials
 
-logging.getLogger("fastmes").setLevel(logging.NOTSET)  # importing the benchmarks silences it for every test
 FACTOR = 2
 
 
