@@ -6,6 +6,7 @@ import numpy as np
 
 from fastmes.conditioning.outliers import distance_to
 from fastmes.jit import inlined, kernel
+from fastmes.runs import runs_of
 
 # Cadences further than this from any data stay at zero. The filter barely ties them to the data.
 REACH = 96
@@ -15,8 +16,7 @@ RIDGE = 1e-9
 
 def gap_runs(good: np.ndarray) -> np.ndarray:
     """The start and stop of each gap, shape (gaps, 2)."""
-    bounded = np.concatenate([[True], good, [True]])
-    return np.flatnonzero(bounded[1:] != bounded[:-1]).reshape(-1, 2)
+    return runs_of(~good)
 
 
 def from_wide_gap(observed: np.ndarray, narrow: int) -> np.ndarray:

@@ -16,6 +16,7 @@ from fastmes.filters import inverse_covariance, whitening_taps, zero_phase_respo
 from fastmes.lazy import lazy
 
 LEAST_SLICES = 10  # a segment too short for this many long slices gets the paper's
+WING_CADENCES = 128  # how far the whitening filter reaches
 
 
 @dataclass(frozen=True, eq=False)

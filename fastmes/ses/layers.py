@@ -9,23 +9,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fastmes.conditioning.gaps import gap_runs
 from fastmes.conditioning.segments import Segment, fault
-from fastmes.conditioning.whitening import Whitened
+from fastmes.conditioning.whitening import WING_CADENCES, Whitened
 from fastmes.config import Config
 from fastmes.lazy import lazy
 from fastmes.masks import MARGIN
-from fastmes.ses.artefacts import FLARE_DECAY_CADENCES, flare_snr
+from fastmes.runs import runs_of
+from fastmes.ses.flares import flare_cadences
 from fastmes.ses.matched_filter import Filtered, matched_filter, row_durations
 from fastmes.ses.variance import renormalise, rescale
-from fastmes.simd import LANES
 
 MOST_ROUNDS = 8
 HIDDEN = MOST_ROUNDS + 1  # the round of the cadences that the segment itself hides
-WING_CADENCES = 128  # how far the whitening filter reaches
 BRIGHTENING_SHARE = 0.7
-FADED_SNR = 2.0  # a flare is dropped until it has decayed to this
-FLARE_REACH = 36  # cadences; half the longest template
 CROWDED_CADENCES = 12  # in red noise a longer dip's power is in its edges
 LOBE_DURATIONS, LOBE_CADENCES = 1.5, 6  # on each side of an event, where its side lobes may be nearly as loud
 
@@ -56,10 +52,16 @@ class Layers:
     unmasked: Layer | None  # with the cadences of removed signals shown, if there are any
 
     def revealed(self) -> Iterator[tuple[Layer, np.ndarray]]:
-        """The layer of each round, and that round's cadences."""
+        """The layer of each round, and that round's cadences.
+
+        A strong event's best row must be the one that fits it, and not one whose noise happens to be low. So no
+        row is scaled up by more than the median one.
+        """
+        scales = self.background.scales
         for number in np.unique(self.rounds[self.rounds > 0]):
             shown = (self.rounds >= number) & ((self.rounds < HIDDEN) | (number == HIDDEN))
-            yield _revealing(self.background, shown, self.config), self.rounds == number
+            level = scales if number == HIDDEN else np.minimum(scales, np.median(scales, axis=0))
+            yield _revealing(replace(self.background, scales=level), shown, self.config), self.rounds == number
 
 
 def layers_of(segment: Segment, config: Config, whiten: Callable[[Segment], Whitened]) -> Layers:
@@ -82,39 +84,17 @@ def layers_of(segment: Segment, config: Config, whiten: Callable[[Segment], Whit
 
 
 def _without_flares(segment: Segment, config: Config, whiten: Callable[[Segment], Whitened]) -> Layer:
-    """A flare's side lobes are long dips, which would count as glitches. So its cadences go for good."""
     layer = _measured(whiten(segment), config)
     for _ in range(config.glitches.flare_passes):
-        flares = _flares(layer, config) & segment.observed
+        if layer.highest.max() < config.glitches.crowded_snr:
+            break
+        flares = flare_cadences(layer.whitened, layer.highest, layer.brightest, layer.scales[0], config.glitches)
+        flares &= segment.observed
         rest = replace(segment, observed=segment.observed & ~flares)
         if not flares.any() or fault(rest, config.selection):
             break
         segment, layer = rest, _measured(whiten(rest), config)
     return layer
-
-
-def _flares(layer: Layer, config: Config) -> np.ndarray:
-    """The cadences of each sudden rise that fits as well as any dip near it. A transit's egress does not.
-
-    If no flare makes a dip, none is given: the segment is not worth filtering again.
-    """
-    settings, whitened = config.glitches, layer.whitened
-    flares, misleading = np.zeros(len(whitened.good), dtype=bool), False
-    if layer.highest.max() < settings.crowded_snr:
-        return flares
-    if layer.highest.max() > settings.strong_snr or layer.brightest.max() > settings.flare_snr:
-        # The top of a flare may have been clipped as an outlier, and the rest does not show what it is.
-        whitened = whitened.revealing(whitened.segment.shown & ~whitened.good)
-    snr = flare_snr(whitened)
-    height = snr.max(axis=0) * whitened.good * np.repeat(layer.scales[0], LANES)[: len(flares)]
-    for t in np.flatnonzero(height > settings.flare_snr).tolist():
-        near, wings = (slice(max(t - reach, 0), t + reach + 1) for reach in (FLARE_REACH, WING_CADENCES))
-        rival = max(settings.flare_share * layer.highest[near].max(), settings.wing_share * layer.highest[wings].max())
-        if height[t] >= max(height[near].max(), rival):
-            decay = FLARE_DECAY_CADENCES[snr[:, t].argmax()]
-            flares[max(t - 1, 0) : t + 1 + int(decay * np.log(height[t] / FADED_SNR))] = True
-            misleading |= layer.highest[near].max() > settings.crowded_snr
-    return flares & misleading
 
 
 def _measured(whitened: Whitened, config: Config) -> Layer:
@@ -204,7 +184,7 @@ def _with_zones(rounds: np.ndarray, zones: list[slice], number: int) -> np.ndarr
     for zone in zones:
         added[zone] = True
     grown = rounds.copy()
-    for start, stop in gap_runs(~added):
+    for start, stop in runs_of(added):
         grown[start:stop] = np.where(
             rounds[start:stop], rounds[start:stop], _first(rounds[max(start - 1, 0) : stop + 1]) or number
         )

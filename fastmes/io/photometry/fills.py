@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from fastmes.io.photometry.robust import median, scatter
+from fastmes.runs import runs_of
 
 MISSING, FILL, SMOOTH = "NaN or infinite flux", "fill values", "constant or interpolated flux"
 
@@ -57,7 +58,7 @@ def _smooth_runs(flux: np.ndarray) -> np.ndarray:
         (straight, chance + 2 * _STRAIGHT_SHARE, _LEAST_STRAIGHT_STEPS),
     ):
         least_steps = max(np.log(_FALSE_RUNS / len(flux)) / np.log(min(odds, _MOST_CHANCE)), least)
-        runs = _runs(flat)
+        runs = runs_of(flat)
         for first, stop in runs[runs[:, 1] - runs[:, 0] >= least_steps]:
             smooth[first : stop + len(flux) - len(flat)] = True
     if smooth.any():
@@ -69,7 +70,7 @@ def _model_dips(smooth: np.ndarray, flux: np.ndarray) -> np.ndarray:
     """The transits of a model with no noise: short dips that make up all of what is not constant."""
     rest, level = flux[~smooth], median(flux[smooth])
     one_sided = np.all(rest <= level) or np.all(rest >= level)
-    return ~smooth & one_sided & (2 * len(rest) < len(flux)) & (len(_runs(~smooth)) > len(rest) // _LONGEST_DIP)
+    return ~smooth & one_sided & (2 * len(rest) < len(flux)) & (len(runs_of(~smooth)) > len(rest) // _LONGEST_DIP)
 
 
 def _repeated(flux: np.ndarray) -> np.ndarray:
@@ -95,11 +96,6 @@ def _wild(flux: np.ndarray) -> np.ndarray:
     if np.ptp(flux) < _WILD * abs(level):
         return np.zeros(len(flux), bool)
     return np.abs(flux - level) > _WILD * (abs(level) + (scatter(flux) or np.inf))
-
-
-def _runs(flags: np.ndarray) -> np.ndarray:
-    """The start and stop of each run of True, shape (runs, 2)."""
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
 
 
 def describe(left_out: Sequence[Mapping[str, np.ndarray]], cadence_d: float, usual_missing: float) -> list[str]:

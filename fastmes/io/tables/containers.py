@@ -11,6 +11,7 @@ import numpy as np
 
 from fastmes.errors import InputError
 from fastmes.io import limits
+from fastmes.io.options import TIME_ZERO_JD
 from fastmes.io.tables.objects import sheet_of
 from fastmes.io.tables.sheet import Sheet, WrongKind, printable
 
@@ -91,7 +92,7 @@ def _votable(name: str, data: bytes) -> Sheet:
     if _LINKED_STREAM.search(data):
         raise InputError(f"{name}: its rows are in another file, and links are not followed; save it with its data")
     document = votable.parse(io.BytesIO(data), verify="ignore")
-    origins = {"JD-origin": 0.0, "MJD-origin": 2400000.5}
+    origins = {"JD-origin": 0.0, "MJD-origin": TIME_ZERO_JD["MJD"]}
     zeros = {origins.get(system.timeorigin, system.timeorigin) for system in document.iter_timesys()} - {None}
     table = document.get_first_table().to_table(use_names_over_ids=True)
     return _of_table(name, table, **({"JDREF": zeros.pop()} if len(zeros) == 1 else {}))

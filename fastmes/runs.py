@@ -1,0 +1,9 @@
+"""Runs of flagged cadences."""
+
+import numpy as np
+
+
+def runs_of(flags: np.ndarray) -> np.ndarray:
+    """The start and stop of each run of True, shape (runs, 2)."""
+    bounded = np.concatenate([[False], flags, [False]])
+    return np.flatnonzero(bounded[1:] != bounded[:-1]).reshape(-1, 2)
