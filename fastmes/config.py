@@ -153,6 +153,7 @@ class Finders(Group):
     harmonic_snr: float = within(13.0, 5, 1e6)  # of its fold
     harmonic_cadences: int = within(10_000, 1, 10**7)  # in fewer, those two limits fall, to half at most
     dip_over_brightening: float = within(1.35, 0, 10)  # a whitened transit has bright wings, but a wave's are as high
+    plain_dip_over_rise: float = within(3.0, 1, 1e6)  # in the unwhitened fold of a short period, for it to be sharp
     sharp_share: float = within(0.5, 0, 1)  # of the limits on the fold, if the PSD may have flattened the lines
     anchor_snr: float = within(4.5, 3, 1e6)  # dips from here are linked into trains
     anchors: int = within(40, 2, 1000)  # the strongest so many

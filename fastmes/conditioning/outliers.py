@@ -9,6 +9,7 @@ MAD_TO_SIGMA = 1.4826
 SCATTER_SAMPLES = 1024  # enough for a robust scatter good to 4%
 DIP_SIGMA = 3.0  # two cadences in a row this low are a dip, not an outlier
 LONG_HALF_WINDOW = 100  # cadences; well over the longest template
+SMOOTH_DIP_SIGMAS = 1.5  # a dip with no sharp edge must be so much deeper than an outlier, as spots make such dips
 SPIKE_REACH = 3  # cadences that one bad point disturbs most
 # Of a spike's height, what may be left around it once it is removed. A low one may be most of a very short transit.
 LONE_HIGH_SHARE, LONE_LOW_SHARE = 0.35, 0.03
@@ -24,11 +25,10 @@ def flux_outliers(flux: np.ndarray, observed: np.ndarray, settings: Outliers) ->
         dips = np.append(low[1:] & low[:-1], False)
         # Beside a deep dip the sliding mean is too low, so good cadences look bright.
         loose &= (deviation > 0) & (distance_to(dips) > half + 1)
-        if (deviation[dips] < -settings.sigma).any():
-            # The sliding mean follows the floor of a long transit, which must stay out of the trend and the PSD too.
-            strict |= (
-                _deviations(flux, observed, LONG_HALF_WINDOW, settings.psd_sigma, settings.passes) < -settings.sigma
-            )
+        # The sliding mean follows the floor of a long transit, which must stay out of the trend and the PSD too.
+        floor = _deviations(flux, observed, LONG_HALF_WINDOW, settings.psd_sigma, settings.passes)
+        if (deviation[dips] < -settings.sigma).any() or floor.min() < -SMOOTH_DIP_SIGMAS * settings.sigma:
+            strict |= floor < -settings.sigma
     return loose, strict | loose
 
 

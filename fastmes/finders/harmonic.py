@@ -31,6 +31,8 @@ DURATIONS_CADENCES = (2.5, 5.0, 10.0, 20.0)
 TRIAL_PERIODS = 25
 FAMILIES, LINE_BINS, LINE_SHARE = 3, 3.0, 0.002  # a line's half width is the sum of so many bins and of this share
 LEAST_REACH = 0.5
+# The PSD resolves the lines of a period under so many cadences, and whitening may leave only every second or third.
+RESOLVED_CADENCES, MULTIPLES = 100, (2, 3)
 SMOOTHED_PARTS = 16  # the PSD is smoothed over one such part on each side
 
 
@@ -54,10 +56,11 @@ def _folded_combs(whitened: Sequence[Whitened], axis: Axis, settings: Finders) -
     """Rough ephemerides, strongest first. The depth is not measured."""
     n = axis.n_cadences
     size = fast_size(OVERSAMPLING * n)
-    white, seen = np.zeros(size, dtype=np.float32), np.zeros(n, dtype=np.float32)
+    white, (seen, dimming) = np.zeros(size, dtype=np.float32), np.zeros((2, n), dtype=np.float32)
     for part in whitened:
         cadence = axis.cadences_of(part.segment.time)
         white[cadence], seen[cadence] = np.clip(part.with_lines, -CLIP_SIGMA, CLIP_SIGMA), part.good
+        dimming[cadence] = -part.detrended * part.good
     spectrum = spectrum_of(white)
     if not white.any():
         return []
@@ -85,9 +88,13 @@ def _folded_combs(whitened: Sequence[Whitened], axis: Axis, settings: Finders) -
             if duration < LONGEST_DUTY_CYCLE * size / frequency:
                 periods = size / (frequency + np.linspace(-2, 2, TRIAL_PERIODS) / count)
                 snr, brightening, period, phase = _best_fold(ses, seen, periods)
-                least = max(least_snr, settings.dip_over_brightening * brightening) * (
-                    settings.sharp_share if sharp else 1
-                )
+                least = max(least_snr, settings.dip_over_brightening * brightening)
+                if period < RESOLVED_CADENCES:
+                    # What whitening leaves of it may be a wave, so the flux itself must tell.
+                    dip, rise, _, lowest = _best_fold(dimming, seen, np.array([period]))
+                    if dip > settings.plain_dip_over_rise * rise:
+                        sharp, phase = True, lowest
+                least *= settings.sharp_share if sharp else 1
                 if snr > max(least, best.get(family, (0.0,))[0]):
                     best[family] = snr, Planet(period * day, axis.start + phase * day, float(24 * duration * day), 0.0)
     return [planet for _, planet in sorted(best.values(), key=lambda found: -found[0])]
@@ -111,9 +118,11 @@ def _combs(power: np.ndarray, lowest: float, highest: float, least_sigma: float)
             for sigma, frequency, count in found
             if sigma >= least_sigma
         ]
-        sigma, frequency, _ = max(found)
+        sigma, frequency, count = max(found)
         if sigma < least_sigma:
             break
+        resolved = max(lowest, 2 * len(power) / RESOLVED_CADENCES)
+        combs += [Comb(family, frequency / n, count * n, False) for n in MULTIPLES if frequency / n > resolved]
         harmonic_number = np.arange(len(power)) / frequency
         on_line = np.abs(harmonic_number - np.rint(harmonic_number)) < np.minimum(
             LINE_BINS / frequency + LINE_SHARE * harmonic_number, 0.2

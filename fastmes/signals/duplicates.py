@@ -50,6 +50,9 @@ def _repeats(new: Signal, earlier: Signal, span_d: float, config: Config) -> boo
         # Next to a short-period signal's dips, chance alone puts many. Only the residuals inside them are left over.
         reach_d, depths = other.duration_h / 48, settings.residual_depths
     beside = np.abs(other.mask.offsets_d(transits.time)) < reach_d
+    as_deep = np.abs(1e6 * transits.depth - planet.depth_ppm) < config.signals.spoilt_share * planet.depth_ppm
+    if squares[as_deep & ~beside].sum() > config.signals.obvious_snr**2:
+        return False
     return bool(
         planet.depth_ppm < depths * other.depth_ppm and squares[beside].sum() > settings.leftover_share * squares.sum()
     )

@@ -154,3 +154,45 @@ def test_the_usual_range_follows_the_days_observed_and_not_the_span(apart_d):
 def test_a_real_signal_far_beyond_the_background_is_not_noise(data):
     curve = fastmes.read(data / "kepler" / "010002261")
     assert fastmes.search(curve, period=(12, 13), significance=True, scrambles=200).candidates[0].p_planet > 0.99
+
+
+def real_host(data, kic, start, stop):
+    curve = fastmes.read(data / "kepler" / f"{kic:09d}")
+    kept = (curve.time > start) & (curve.time < stop)
+    return Host(replace(curve, **{name: getattr(curve, name)[kept] for name in ("time", "flux", "segment", "quality")}))
+
+
+@pytest.mark.parametrize(
+    ("stretch_of", "planet"),
+    [
+        ((2693097, 764.9, 874.0), Planet(0.63551, 765.253, 1.27, 3512.0, 0.71)),
+        ((2985022, 440.6, 494.0), Planet(0.60046, 441.039, 1.44, 14_250.0, 0.29)),
+    ],
+)
+def test_a_planet_whose_lines_the_psd_resolves_is_found_at_every_depth(data, stretch_of, planet):
+    host = real_host(data, *stretch_of)
+    ladder = [replace(planet, depth_ppm=planet.depth_ppm * share) for share in (0.5, 0.7, 1, 1.4, 2)]
+    assert all(is_detected(fastmes.search(host.with_planet(one), period=(0.55, 0.7)), one) for one in ladder)
+
+
+@pytest.mark.parametrize(
+    ("stretch_of", "single"),
+    [
+        ((1292087, 1503.6, 1521.6), Planet(1e5, 1519.95, 16.7, 22_000.0)),  # few data measure the long rows' noise
+        ((2985022, 843.1, 881.8), Planet(1e5, 856.82, 33.0, 96_000.0, 0.1)),  # smoother than the star's pulsations
+    ],
+)
+def test_a_long_deep_single_transit_is_listed_with_its_shape(data, stretch_of, single):
+    brief = Planet(1e5, single.epoch - 8.1, 3.0, single.depth_ppm / 2)
+    events = fastmes.search(real_host(data, *stretch_of).with_planet(single, brief)).events
+    event = min(events, key=lambda one: abs(one.epoch - single.epoch))
+    assert (event.duration_h, event.depth_ppm) == pytest.approx((single.duration_h, single.depth_ppm), rel=0.1)
+
+
+def test_a_planet_whose_transits_mostly_lie_beside_a_siblings_is_no_leftover():
+    host = Host(fastmes.simulate(quarters=3, seed=9))
+    inner = Planet(10.0, host.time[0] + 5, 2.0, 19_000.0)
+    outer = Planet(110.4, inner.epoch + 19.75, 4.7, 14_000.0)
+    result = fastmes.search(host.with_planet(inner, outer), period=(5, 130))
+    assert len(host.whole_transits(outer)) == 3
+    assert [is_detected(result, one) for one in (inner, outer)] == [True, True]
