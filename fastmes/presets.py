@@ -4,7 +4,7 @@ from typing import Any
 
 PRESETS: dict[str, dict[str, Any]] = {
     "default": {
-        "threshold": 55.8,
+        "threshold": 55.6,
         "selection": {"first_quarter": 0, "last_quarter": 17, "min_unmasked_cadences": 130},
         "outliers": {"spare_dips": True},
         "noise": {"slice_cadences": 256},
