@@ -72,7 +72,20 @@ class Evidence:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Candidate:
+class ErrorBars:
+    """Standard errors, and the radius's 68% interval. A trigger that was not fitted has none."""
+
+    period_err_d: float | None = None
+    epoch_err_d: float | None = None
+    duration_err_h: float | None = None
+    depth_err_ppm: float | None = None
+    radius_low_earth: float | None = None
+    radius_high_earth: float | None = None
+    transit_time_errs_d: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Candidate(ErrorBars):
     """One periodic signal. The four scores are in SNR². `epoch` is the first transit."""
 
     period_d: float
@@ -91,19 +104,11 @@ class Candidate:
     p_planet: float | None = None
     p_planet_err: float | None = None
     fap: float | None = None
-    # The verdict, the standard errors, and the radius's 68% interval. A trigger that was not fitted has none.
-    disposition: str | None = None
-    period_err_d: float | None = None
-    epoch_err_d: float | None = None
-    duration_err_h: float | None = None
-    depth_err_ppm: float | None = None
-    radius_low_earth: float | None = None
-    radius_high_earth: float | None = None
+    disposition: str | None = None  # the verdict; a trigger that was not fitted has none
     # The value measured for each flag's test, raised or not.
     measures: dict[str, float] = field(default_factory=dict)
     # Measured mid-transit times, where they wander from the ephemeris.
     transit_times: tuple[float, ...] = ()
-    transit_time_errs_d: tuple[float, ...] = ()
     evidence: Evidence | None = field(default=None, repr=False, compare=False)
 
     @property

@@ -18,7 +18,7 @@ from fastmes.io.catalogues.binaries import read_binaries
 from fastmes.result import P_PLANET_CAVEAT
 from fastmes.tables import candidate_table, text_column
 from fastmes.version import VERSION
-from fastmes.vetting.shared_times import TimeMap
+from fastmes.vetting.shared_times import SharedTimes
 
 from .atomic import write_atomically
 from .checkpoint import FORMAT_VERSION
@@ -44,11 +44,11 @@ PROVENANCE_COLUMNS = {"time_system": str, "preset": str, "version": str, "method
 
 def campaign_table(store: Store, binaries: Path | None = None) -> Table:
     """One row a candidate, by target and then strongest first, with the provenance in `meta`."""
-    return table_and_map(store, binaries)[0]
+    return table_and_times(store, binaries)[0]
 
 
-def table_and_map(store: Store, binaries: Path | None) -> tuple[Table, TimeMap | None]:
-    """The table, after the tests across stars, and the map of the times at which they dip."""
+def table_and_times(store: Store, binaries: Path | None) -> tuple[Table, SharedTimes]:
+    """The table, after the tests across stars, and the times at which they dip."""
     settings, listing = store.settings(), store.listing()
     check = Crosscheck(restore_config(settings["config"]), None if binaries is None else read_binaries(binaries))
     counts = counts_of(target_states(store, listing))
@@ -67,7 +67,7 @@ def table_and_map(store: Store, binaries: Path | None) -> tuple[Table, TimeMap |
         "binaries": binaries and f"sha256:{file_digest(binaries)}",
         "comments": [P_PLANET_CAVEAT],
     }
-    return table, check.times.campaign_map()
+    return table, check.times
 
 
 def _rows(store: Store, listing: Mapping[str, list[str]], preset: str, check: Crosscheck) -> Iterator[dict[str, Any]]:

@@ -8,7 +8,8 @@ import numpy as np
 from astropy.table import Column, MaskedColumn, Table
 
 from fastmes.config import Config
-from fastmes.io.options import TIME_ZERO_JD
+from fastmes.io.options import RELATIVE
+from fastmes.io.photometry.time_systems import offset_d
 from fastmes.lightcurve import Place
 from fastmes.result import Result, Timeline
 from fastmes.tables import text_column
@@ -22,7 +23,7 @@ FINDINGS = ("flags", "disposition", "parent", *MEASURES)  # what a star's page t
 
 def to_bkjd(time_system: str) -> float:
     """What to add to a time. Times from an unknown start are taken as they are."""
-    return TIME_ZERO_JD.get(time_system, TIME_ZERO_JD["BKJD"]) - TIME_ZERO_JD["BKJD"]
+    return 0.0 if time_system == RELATIVE else offset_d(time_system, "BKJD")
 
 
 class Crosscheck:
@@ -64,22 +65,13 @@ class Crosscheck:
             for name in ("target", "period_d", "epoch", "duration_h", "depth_ppm", "n_transits")
         )
         middle, half_span_d = epoch + shift_d + n_transits // 2 * period_d, np.maximum(n_transits, 2) * period_d / 2
-        columns = [names.astype(object), period_d, middle, half_span_d, duration_h / 24, depth_ppm, ra_deg, dec_deg]
-        if (known := self._binaries) is not None:
-            unknown = np.full(len(known), np.inf)
-            more = (
-                known["target"],
-                known["period_d"],
-                known["epoch_bkjd"],
-                *[unknown] * 3,
-                known["ra_deg"],
-                known["dec_deg"],
-            )
-            columns = [*map(np.append, columns, more)]
-        signals = Signals(np.unique(columns[0], return_inverse=True)[1], *columns[1:])
+        signals = Signals(
+            names.astype(object), period_d, middle, half_span_d, duration_h / 24, depth_ppm, ra_deg, dec_deg
+        )
+        signals = signals if self._binaries is None else signals.with_binaries(self._binaries)
         parent, chance = (one[: len(rows)] for one in likely_parents(signals, self._config.flags.match_chance))
         parents, chances = np.full(len(table), "", dtype=object), np.full(len(table), np.nan)
-        parents[rows], chances[rows] = np.where(parent == NO_PARENT, "", columns[0][parent]), chance
+        parents[rows], chances[rows] = np.where(parent == NO_PARENT, "", signals.star[parent]), chance
         return parents, chances
 
 

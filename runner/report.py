@@ -20,7 +20,7 @@ from fastmes.report.index import index_html
 from fastmes.report.page import has_stamp, page_name, write_page
 
 from .atomic import write_atomically
-from .catalog import table_and_map
+from .catalog import table_and_times
 from .crosscheck import FINDINGS, with_findings
 from .encoding import read_result
 from .progress import Meter
@@ -45,7 +45,7 @@ def write_report(store: Store, wanted: Sequence[str], workers: int, binaries: Pa
     store.settings()
     folder = store.folder / "report"
     names = [_resolve(store, text) for text in wanted]
-    table, time_map = table_and_map(store, binaries)
+    table, times = table_and_times(store, binaries)
     names = names or table["target"][table["detected"]].tolist()
     folder.mkdir(exist_ok=True)
     asked, drawn = set(names), {path.name for path in folder.iterdir()}
@@ -69,7 +69,7 @@ def write_report(store: Store, wanted: Sequence[str], workers: int, binaries: Pa
         counts=table.meta["targets"],
         threshold=table.meta["settings"]["config"]["threshold"],
         links=links,
-        time_map=time_map,
+        time_map=times.campaign_map(),
     )
     write_atomically(folder / "index.html", html.encode(errors="replace"))
     for name in names if wanted else ():

@@ -64,22 +64,33 @@ def fit_pulsation(segments: Sequence[Segment], config: Config) -> Pulsation:
     """From the observed cadences. Transits must stay in: under a periodic mask, sinusoids could draw any dip."""
     if not config.pulsations.passes:
         return Pulsation(segments, [])
+    residuals, spectrum, new = _look(segments, [np.zeros(1)] * len(segments), config)
+    if not len(new):
+        return Pulsation(segments, [])
     blocks, batches = Blocks.of(segments), list[tuple[Sinusoids, np.ndarray]]()
     model = np.zeros(blocks.seen.shape)
-    for _ in range(config.pulsations.passes):
-        residuals = [_fast_part(one, flux, config) for one, flux in zip(segments, blocks.split(model), strict=True)]
-        spectrum = _spectrum(segments, residuals)
-        if len(new := _strongest_modes(spectrum, segments, config)):
+    for passes_left in reversed(range(config.pulsations.passes)):
+        if len(new):
             batches.append((Sinusoids(blocks, new * spectrum.step_per_d), new.astype(int)))
         residual = blocks.joined(residuals)
         for sinusoids, bins in batches:
             wave = sinusoids.fitted(residual, 1e-12 * spectrum.floor[bins])
             model += wave
             residual -= wave * blocks.seen
-        if not len(new):
+        if not (len(new) and passes_left):
             break
+        residuals, spectrum, new = _look(segments, blocks.split(model), config)
     # A sum of sinusoids is no model of a star that all but goes out.
-    return Pulsation(segments, blocks.split(np.maximum(model, -0.9)) if batches else [])
+    return Pulsation(segments, blocks.split(np.maximum(model, -0.9)))
+
+
+def _look(
+    segments: Sequence[Segment], models: Sequence[np.ndarray], config: Config
+) -> tuple[list[np.ndarray], Spectrum, np.ndarray]:
+    """What each segment's model leaves, its spectrum, and the modes to fit next."""
+    residuals = [_fast_part(one, model, config) for one, model in zip(segments, models, strict=True)]
+    spectrum = _spectrum(segments, residuals)
+    return residuals, spectrum, _strongest_modes(spectrum, segments, config)
 
 
 def _fast_part(segment: Segment, model: np.ndarray, config: Config) -> np.ndarray:

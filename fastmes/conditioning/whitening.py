@@ -72,6 +72,10 @@ class Whitened:
         """Any series on the segment's cadences times the inverse covariance, with the gaps left out."""
         return self._on_data(self._inpainted_spectrum(series) * self.response**2)
 
+    def gain(self, shape: np.ndarray) -> float:
+        """SNR² of a dip of this shape and of unit depth, away from gaps. `shape` is symmetric, and of odd length."""
+        return float(np.sum((zero_phase_response(shape, self.size) * self.response) ** 2) * 2 / self.size)
+
     def revealing(self, cadences: np.ndarray) -> "Whitened":
         """The same noise, with `cadences` filtered too, though they had no part in measuring it."""
         return replace(self, good=self.good | cadences) if cadences.any() else self

@@ -10,6 +10,7 @@ from fastmes.population.chords import Chords, chords_of
 from fastmes.population.limb_darkening import limb_darkening
 from fastmes.population.orbits import EARTH_RADII_PER_SUN
 from fastmes.population.planet import Planet
+from fastmes.result import ErrorBars
 from fastmes.signals.accept import Signal
 from fastmes.signals.posterior import CHORD, DEPTH, EPOCH, LOG_WIDTH, PERIOD, Posterior, interval, normal_points
 from fastmes.signals.residuals import residuals_of
@@ -25,18 +26,9 @@ CHANCE_SIGMAS = 2.0  # depths may scatter by this much more than their errors, b
 
 
 @dataclass(frozen=True, kw_only=True)
-class Estimate:
-    """The fields after `planet` are a candidate's. The planet's epoch is its first transit."""
-
-    planet: Planet
+class Estimate(ErrorBars):
+    planet: Planet  # its epoch is its first transit
     radius_earth: float
-    period_err_d: float | None = None
-    epoch_err_d: float | None = None
-    duration_err_h: float | None = None
-    depth_err_ppm: float | None = None
-    radius_low_earth: float | None = None
-    radius_high_earth: float | None = None
-    transit_time_errs_d: tuple[float, ...] = ()
 
 
 def estimate(signal: Signal, star: StarContext) -> Estimate:
@@ -92,11 +84,10 @@ def radius_error_share(star: Star, settings: Errors) -> float:
 
 def _depth_excess(transits: Transits, star: StarContext) -> float:
     """How much more than their errors the depths scatter, as spots and the seasons' apertures make deep ones do."""
-    fitted = ~np.isin(transits.time, transits.spoilt_times(star.config))
-    depth, weight, freedom = transits.depth[fitted], transits.weight[fitted], fitted.sum() - 1
-    if freedom < 1:
+    fitted = transits.without(transits.spoilt_times(star.config))
+    if (freedom := len(fitted.depth) - 1) < 1:
         return 1.0
-    chi2 = np.sum((depth - np.average(depth, weights=weight)) ** 2 * weight)
+    chi2 = fitted.depth_squares.sum()
     return float(np.sqrt(max(chi2 / freedom - CHANCE_SIGMAS * np.sqrt(2 / freedom), 1)))
 
 

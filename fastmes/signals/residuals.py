@@ -15,7 +15,6 @@ from fastmes.conditioning.pulsations import fit_pulsation
 from fastmes.conditioning.segments import LEAST_LIGHT, dips_of, fault
 from fastmes.conditioning.whitening import Whitened, whiten
 from fastmes.context import StarContext
-from fastmes.filters import zero_phase_response
 from fastmes.signals.accept import Signal
 
 CLIP_SIGMA = 5.0
@@ -53,7 +52,6 @@ def residuals_of(signal: Signal, star: StarContext) -> Iterator[Residual]:
 
 def _scatter(noise: Whitened, shape: np.ndarray) -> float:
     """The root mean square, since a sum over many transits feels the tails too. Only the worst glitches are clipped."""
-    gain = np.sum((zero_phase_response(shape, noise.size) * noise.response) ** 2) * 2 / noise.size
-    snr = np.convolve(noise.blued, shape, "same") / np.sqrt(gain)
+    snr = np.convolve(noise.blued, shape, "same") / np.sqrt(noise.gain(shape))
     limit = CLIP_SIGMA * robust_scatter(snr, noise.good)
     return float(np.sqrt(np.mean(np.minimum(snr[noise.good] ** 2, limit**2)))) or 1.0

@@ -9,7 +9,7 @@ from fastmes.conditioning.outliers import robust_scatter
 from fastmes.conditioning.segments import dips_of, joined_time
 from fastmes.conditioning.whitening import Whitened
 from fastmes.config import Config
-from fastmes.filters import whitening_taps, zero_phase_response
+from fastmes.filters import whitening_taps
 from fastmes.population.planet import Planet
 from fastmes.star import Star
 
@@ -29,6 +29,15 @@ class Transits:
     def snr(self) -> float:
         """Of all the transits together."""
         return float(self.depth @ self.weight / np.sqrt(self.weight.sum())) if len(self.depth) else 0.0
+
+    @property
+    def depth_squares(self) -> np.ndarray:
+        """Each transit's part of the χ² of one depth for all."""
+        return (self.depth - np.average(self.depth, weights=self.weight)) ** 2 * self.weight
+
+    def without(self, times: np.ndarray) -> "Transits":
+        kept = ~np.isin(self.time, times)
+        return Transits(self.number[kept], self.time[kept], self.depth[kept], self.weight[kept])
 
     def spoilt_times(self, config: Config) -> np.ndarray:
         """Of the transits that are far from the median depth, if they are few."""
@@ -82,8 +91,7 @@ def trace(whitened: Sequence[Whitened], planet: Planet, star: Star) -> Trace:
     segments, parts = [noise.segment for noise in whitened], []
     for noise, dip in zip(whitened, dips_of(planet, segments, star), strict=True):
         share = np.convolve(noise.good, shape**2 / (shape @ shape), "same")
-        gain = np.sum((zero_phase_response(shape, noise.size) * noise.response) ** 2) * 2 / noise.size
-        variance = gain * np.maximum(share, LEAST_OBSERVED)
+        variance = noise.gain(shape) * np.maximum(share, LEAST_OBSERVED)
         residual = noise.blue(noise.detrended + dip) if dip.any() else noise.blued
         depth, residual = (-np.convolve(series, shape, "same") / variance for series in (noise.blued, residual))
         seen = share >= LEAST_OBSERVED

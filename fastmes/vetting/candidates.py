@@ -1,11 +1,12 @@
 """Signals as candidates, with their errors, flags and verdicts."""
 
 from collections.abc import Sequence
+from dataclasses import fields
 from typing import Any
 
 from fastmes.context import StarContext
 from fastmes.lightcurve import LightCurve
-from fastmes.result import Candidate
+from fastmes.result import Candidate, ErrorBars
 from fastmes.signals.accept import Signal
 from fastmes.signals.estimates import estimate
 from fastmes.vetting.disposition import disposition_of
@@ -35,6 +36,7 @@ def candidate_of(signal: Signal, signals: Sequence[Signal], star: StarContext, c
         epoch=planet.epoch,
         duration_h=planet.duration_h,
         depth_ppm=planet.depth_ppm,
+        radius_earth=found.radius_earth,
         n_transits=peak.n_transits,
         template=peak.template,
         # The fitted transit is a better filter than the nearest template at the nearest cadence.
@@ -47,14 +49,12 @@ def candidate_of(signal: Signal, signals: Sequence[Signal], star: StarContext, c
         disposition=disposition_of(flags) if measures else None,
         measures={name: float(value) for name, value in measures.items()},
         transit_times=planet.times,
-        **{
-            name: _rounded(value) if "_err" in name else value
-            for name, value in vars(found).items()
-            if name != "planet"
-        },
+        **{field.name: _rounded(field.name, getattr(found, field.name)) for field in fields(ErrorBars)},
     )
 
 
-def _rounded(error: Any) -> Any:
+def _rounded(name: str, value: Any) -> Any:
     """An error is itself known to no better than a few per cent."""
-    return tuple(map(_rounded, error)) if isinstance(error, tuple) else error and float(f"{error:.3g}")
+    if isinstance(value, tuple):
+        return tuple(_rounded(name, one) for one in value)
+    return float(f"{value:.3g}") if value and "_err" in name else value

@@ -24,7 +24,7 @@ NO_PARENT = -1
 class Signals(NamedTuple):
     """One value a signal. A known binary is only ever a parent: its depth is infinite."""
 
-    star: np.ndarray  # whole numbers
+    star: np.ndarray  # its name
     period_d: np.ndarray
     epoch: np.ndarray  # of a transit in the middle of its data, in one time system
     half_span_d: np.ndarray  # of its data
@@ -33,9 +33,15 @@ class Signals(NamedTuple):
     ra_deg: np.ndarray  # NaN if unknown
     dec_deg: np.ndarray
 
+    def with_binaries(self, known: np.ndarray) -> "Signals":
+        """These, and after them the rows of `read_binaries`."""
+        timing, unknown = (known["target"], known["period_d"], known["epoch_bkjd"]), np.full(len(known), np.inf)
+        return Signals(*map(np.append, self, (*timing, unknown, unknown, unknown, known["ra_deg"], known["dec_deg"])))
+
 
 def likely_parents(signals: Signals, most_chance: float) -> tuple[np.ndarray, np.ndarray]:
     """For each signal: its parent or NO_PARENT, and how many matches as close as its closest chance would give."""
+    signals = signals._replace(star=np.unique(signals.star, return_inverse=True)[1])
     count, log_period = len(signals.star), np.log(signals.period_d)
     order, sky = np.argsort(log_period, kind="stable"), _directions(signals)
     near = np.searchsorted(log_period[order], log_period + [[-DENSITY_WIDTH], [DENSITY_WIDTH]])

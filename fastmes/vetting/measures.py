@@ -1,6 +1,7 @@
 """What the tests on one star's flux measure."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,12 @@ SPOILT_SHARE = 0.03
 TRANSIT_DURATIONS = 1.5  # on each side of the transit, where the fold is not searched
 
 
+class _Fold(NamedTuple):
+    bins: np.ndarray  # of each cadence
+    n_bins: int
+    distance_d: np.ndarray  # of each cadence from the nearest transit
+
+
 def measure(
     planet: Planet, trace: Trace, others: Sequence[Planet], curve: LightCurve, star: Star, config: Config
 ) -> dict[str, float]:
@@ -31,8 +38,9 @@ def measure(
         squares = np.maximum(transits.depth, 0) ** 2 * transits.weight
         measures |= {"fit_snr": transits.snr, "single_event_share": squares.max() / squares.sum()}
         measures |= _odd_even(transits) | _depth_scatter(transits)
-        measures |= _beside(planet, trace, transits.snr)
-        measures |= _rest_of_fold(planet, trace, transits.snr, transits.spoilt_times(config))
+        fold = _Fold(*trace.phase_bins(planet), np.abs(planet.mask.offsets_d(trace.time)))
+        measures |= _beside(planet, trace, fold, transits.snr)
+        measures |= _rest_of_fold(planet, trace, fold, transits.snr, transits.spoilt_times(config))
         measures["occultation_limit_ppm"] = deepest_occultation_ppm(planet, star, curve.mission, config.flags)
     if others:
         ratios = np.exp(np.abs(np.log([other.period_d / planet.period_d for other in others])))
@@ -51,9 +59,9 @@ def measure(
 
 
 def _depth_scatter(transits: Transits) -> dict[str, float]:
-    squares = (transits.depth - np.average(transits.depth, weights=transits.weight)) ** 2 * transits.weight
+    squares = transits.depth_squares
     # Of many transits, a few fall on spikes and flares.
-    worst = min(np.sum(squares > CLIP_SNR**2), int(SPOILT_SHARE * len(squares)))
+    worst = min(int(np.sum(squares > CLIP_SNR**2)), int(SPOILT_SHARE * len(squares)))
     freedom, chi2 = len(squares) - worst - 1, np.sort(squares)[: len(squares) - worst].sum()
     if freedom < 1:
         return {}
@@ -79,20 +87,22 @@ def _odd_even(transits: Transits) -> dict[str, float]:
     }
 
 
-def _beside(planet: Planet, trace: Trace, transit_snr: float) -> dict[str, float]:
+def _beside(planet: Planet, trace: Trace, fold: _Fold, transit_snr: float) -> dict[str, float]:
     """The filter gives a transit bright wings. If one is higher than the dip is deep, the dip is a wing itself."""
-    bins, n_bins = trace.phase_bins(planet)
-    weight = trace.weight * (np.abs(planet.mask.offsets_d(trace.time)) < TRANSIT_DURATIONS * planet.duration_h / 24)
+    bins, n_bins, distance_d = fold
+    weight = trace.weight * (distance_d < TRANSIT_DURATIONS * planet.duration_h / 24)
     root = np.sqrt(np.maximum(np.bincount(bins, weight, n_bins), 1e-100))
     whole, left = (-np.bincount(bins, depth * weight, n_bins) / root for depth in (trace.depth, trace.residual_depth))
     return {"wing_share": whole.max() / transit_snr, "wing_snr": left[whole.argmax()]}
 
 
-def _rest_of_fold(planet: Planet, trace: Trace, transit_snr: float, spoilt: np.ndarray) -> dict[str, float]:
+def _rest_of_fold(
+    planet: Planet, trace: Trace, fold: _Fold, transit_snr: float, spoilt: np.ndarray
+) -> dict[str, float]:
     """The strongest dip and brightening away from the transit."""
-    bins, n_bins = trace.phase_bins(planet)
+    bins, n_bins, distance_d = fold
     reach_d = min(TRANSIT_DURATIONS * planet.duration_h / 24, planet.period_d / 4)
-    root = np.sqrt(trace.weight) * (np.abs(planet.mask.offsets_d(trace.time)) > reach_d)
+    root = np.sqrt(trace.weight) * (distance_d > reach_d)
     for time in spoilt:  # what the fit leaves of such a transit rings through the filter
         root[np.abs(trace.time - time) < planet.period_d] = 0
     weight = np.maximum(np.bincount(bins, root**2, n_bins), 1e-100)

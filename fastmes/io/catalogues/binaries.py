@@ -45,17 +45,9 @@ def read_binaries(path: str | os.PathLike[str]) -> np.ndarray:
     return binaries[timed]
 
 
-def _optional(sheet: Sheet, name: str) -> np.ndarray:
-    """All NaN if the column is absent, or holds text, as sexagesimal angles are."""
-    column = sheet.find(BINARY_COLUMNS[name])
-    try:
-        return np.full(1, np.nan) if column is None else sheet.numbers(column)
-    except InputError:
-        return np.full(1, np.nan)
-
-
 def _positions_deg(sheet: Sheet) -> tuple[np.ndarray, np.ndarray]:
-    ra_deg, dec_deg, longitude, latitude = (_optional(sheet, name) for name in ("ra", "dec", "GLon", "GLat"))
+    columns = (sheet.optional(BINARY_COLUMNS[name]) for name in ("ra", "dec", "GLon", "GLat"))
+    ra_deg, dec_deg, longitude, latitude = (np.full(1, np.nan) if one is None else one for one in columns)
     if np.isnan(ra_deg + dec_deg).all() and not np.isnan(longitude + latitude).all():
         from astropy.coordinates import SkyCoord  # slow to import
 

@@ -122,7 +122,8 @@ def as_bkjd(sheet: Sheet, column: int, usual: str, *, certain: bool) -> np.ndarr
     mention = re.compile(rf"(?<![\w-]){re.escape(sheet.names[column])}(?![\w-])")
     comments = [line for line in sheet.preamble.splitlines() if is_comment(line) or ":" in line]
     zeros = zeros_in(" ".join([sheet.description(column), *filter(mention.search, comments)]))
-    if not zeros and usual != "BJD-2400000" and np.any((times > limits.MAX_SPAN_D) & ~whole):
+    shortened = certain and TIME_ZERO_JD[usual] < TIME_ZERO_JD["BKJD"] - limits.MAX_SPAN_D
+    if not (zeros or shortened) and np.any((times > limits.MAX_SPAN_D) & ~whole):
         raise InputError(
             f"{sheet.name}: cannot tell whether {title} is MJD or BJD-2400000, which differ by half a day; "
             f"put that in the column's name, as in '{title} (MJD)'"

@@ -87,7 +87,7 @@ def choose_columns(sheet: Sheet, time_column: str | None, flux_column: str | Non
         time=middles,
         flux=sheet.numbers(flux),
         quality=None if _is_binned(sheet) else _quality(sheet, (*pipeline.quality, *_QUALITIES)),
-        segment=_optional(sheet, _SEGMENTS),
+        segment=sheet.optional(_SEGMENTS),
         time_label=printable(sheet.label(time)),
         flux_label=printable(sheet.label(flux)),
         about_time=sheet.description(time),
@@ -129,24 +129,16 @@ def _rejected(sheet: Sheet, pipeline: Pipeline, flux_key: str) -> np.ndarray | N
     marks = [
         as_flags(flags) & bits != 0
         for name, bits in pipeline.bad_bits.items()
-        if (flags := _optional(sheet, (name,))) is not None
+        if (flags := sheet.optional((name,))) is not None
     ]
     if pipeline.grades and (column := sheet.find([pipeline.grades + flux_key[-1:]])) is not None:
         marks.append(~np.isin(sheet.strings(column), pipeline.good_grades))
     return np.any(marks, axis=0) if marks else None
 
 
-def _optional(sheet: Sheet, keys: tuple[str, ...]) -> np.ndarray | None:
-    column = sheet.find(keys)
-    try:
-        return None if column is None else sheet.numbers(column)
-    except InputError:  # words such as "good" or "Q3" are no mission's flags or numbers
-        return None
-
-
 def _quality(sheet: Sheet, keys: tuple[str, ...]) -> np.ndarray | None:
     """The flags. lightkurve writes Kepler's to CSV in binary digits, so that 10000 stands for 16."""
-    flags, column = _optional(sheet, keys), sheet.find(keys)
+    flags, column = sheet.optional(keys), sheet.find(keys)
     if flags is None or column is None:
         return None
     if _BITS.fullmatch(f"{np.fmax.reduce(flags, initial=0):.0f}"[: np.finfo(float).precision]):

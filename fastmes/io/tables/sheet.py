@@ -53,6 +53,14 @@ class Sheet:
                 return self.names.index(name) if name in self.names else self.keys.index(name)
         return None
 
+    def optional(self, wanted: Iterable[str]) -> np.ndarray | None:
+        """The numbers of the column that `find` gives. None if it is absent or holds text, such as "Q3" or "19:22"."""
+        column = self.find(wanted)
+        try:
+            return None if column is None else self.numbers(column)
+        except InputError:
+            return None
+
     def without_header(self) -> "Sheet":
         return replace(self, names=[], units=[])
 
