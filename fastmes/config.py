@@ -195,6 +195,22 @@ class Signals(Group):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Wandering(Group):
+    """Transits whose times swing about the ephemeris. Detections are tested for that even without `search`."""
+
+    search: bool = False  # look for such trains at every period of the range
+    threshold: float = within(60.0, -100, 1e6)  # IMES from which one is detected, if that is over the plain threshold
+    most_durations: float = within(2.0, 0.5, 4)  # the amplitude of the swing
+    least_orbits: float = within(8.0, 4, 1000)  # in one cycle of it
+    most_cycles: float = within(12.0, 1, 50)  # of it, in all the data
+    most_orbits: int = within(400, 3, 5000)  # in all the data; shorter periods are taken to be strict
+    charge: float = within(2.0, 0, 100)  # taken from IMES for each e-fold of the distinct swings
+    clear_gain: float = within(15.0, 0, 1e6)  # of IMES, after that charge, for a detection to be fitted as wandering
+    lone_snr: float = within(10.0, 2, 1e6)  # transits from this SNR are timed one by one, and not on a smooth curve
+    share: float = within(0.02, 1e-6, 1)  # of planets, whose times are taken to swing so far, for P_planet
+
+
+@dataclass(frozen=True, kw_only=True)
 class Duplicates(Group):
     """When a new signal only repeats an earlier one."""
 
@@ -303,6 +319,7 @@ class Config:
     screen: Screen = _PRESET
     finders: Finders = _PRESET
     signals: Signals = _PRESET
+    wandering: Wandering = _PRESET
     duplicates: Duplicates = _PRESET
     errors: Errors = _PRESET
     flags: Flags = _PRESET

@@ -16,6 +16,7 @@ from fastmes.masks import Mask
 from fastmes.mes.grid import Grid, period_grid
 from fastmes.mes.screen.pooling import Pool, pool
 from fastmes.mes.series import Axis, Series, connect
+from fastmes.mes.wandering.trains import Trains
 from fastmes.parallel import Mapper, serial
 from fastmes.population.planet import Planet
 from fastmes.ses.corrected import Corrected, corrected
@@ -140,6 +141,10 @@ class StarContext:
     def series(self) -> Series:
         with self.clock.stage("layout"):
             return connect(self.scores, self.axis, self.mapper)
+
+    @lazy
+    def trains(self) -> Trains:
+        return Trains(self.series, self.whole_grid, self.config)
 
     @lazy
     def pools(self) -> list[Pool]:

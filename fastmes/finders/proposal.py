@@ -22,6 +22,7 @@ class Proposal(NamedTuple):
     trigger: Trigger | None = None  # if the finder has already folded it
     swamps: bool = False  # whether the finder knows that it distorts the measured noise
     asked_for: bool = False  # whether it is the best of the range that was asked for
+    wanders: bool = False  # whether it is scored on a swing about the ephemeris, and charged for that
 
 
 Finder = Callable[[StarContext], Iterable[Proposal]]

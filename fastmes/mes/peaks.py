@@ -35,6 +35,7 @@ class Peak(NamedTuple):
     cmes: float
     mmes: float
     imes: float
+    charge: float  # what IMES has paid for wandering times; 0 for a strict ephemeris
 
 
 class Trigger(NamedTuple):
@@ -65,7 +66,7 @@ def best_trigger(series: Series, grid: Grid, maxima: LocalMaxima, config: Config
 
 @inlined
 def _no_peak() -> Peak:
-    return Peak(0.0, 0.0, 0, 0, 0.0, 0.0, 0.0, 0.0, -np.inf)
+    return Peak(0.0, 0.0, 0, 0, 0.0, 0.0, 0.0, 0.0, -np.inf, 0.0)
 
 
 @inlined
@@ -102,9 +103,8 @@ def _best_plain(fold: Fold, maxima: LocalMaxima) -> Peak:
                 bounds[i] = -np.inf
         umes, imes = score**2 / variance, integral + prior_offset(grid, number)
         if observed and imes > best.imes:
-            best = Peak(
-                float(number), float(phase), template, observed, score / variance, umes, max(umes + xi, 0.0), mmes, imes
-            )
+            depth, cmes = score / variance, max(umes + xi, 0.0)
+            best = Peak(float(number), float(phase), template, observed, depth, umes, cmes, mmes, imes, 0.0)
 
 
 @kernel
@@ -135,7 +135,7 @@ def _best_weighed(fold: Fold, maxima: LocalMaxima) -> Peak:
         observed, cmes = int(lanes.observed[template]), lanes.cmes[template]
         if cmes > 0 and imes > best.imes:
             depth, umes = lanes.depth[template], lanes.umes[template]
-            best = Peak(fine_number, fine_phase, template, observed, depth, umes, cmes, mmes, imes)
+            best = Peak(fine_number, fine_phase, template, observed, depth, umes, cmes, mmes, imes, 0.0)
 
 
 @inlined

@@ -9,12 +9,13 @@ from fastmes.conditioning.segments import Segment
 from fastmes.conditioning.whitening import Whitened
 from fastmes.context import StarContext
 from fastmes.finders.proposal import Proposal
-from fastmes.masks import MARGIN
+from fastmes.masks import MARGIN, covered
 from fastmes.mes.peaks import Peak
 from fastmes.population.planet import Planet
 from fastmes.ses.single_events import SingleEvents
 from fastmes.signals.fit import fit_transit
 from fastmes.signals.scoring import Scored, lies_within, scored
+from fastmes.signals.smooth_times import with_smooth_times
 from fastmes.signals.trace import Trace, Transits, trace
 from fastmes.signals.transit_times import with_measured_times
 
@@ -32,6 +33,7 @@ class Signal:
     source: "Signal | None" = None  # the earlier signal that this one only repeats
     segments: Sequence[Segment] = ()  # in which it was fitted, before their pulsation was subtracted,
     noise: Sequence[Whitened] = ()  # and their noise
+    time_errs_d: tuple[float, ...] = ()  # of the planet's times, if they lie on a smooth curve
 
     @property
     def imes(self) -> float:
@@ -47,24 +49,50 @@ def accept(star: StarContext, proposal: Proposal, least_imes: float = -np.inf, a
         return None
     if best.trigger.imes < star.config.marginal_imes:
         return Signal(best.trigger.planet, best.trigger.peak)
-    planet = shown = best.trigger.planet
+    planet = shown = _swinging(best) or best.trigger.planet
     for _ in range(MOST_FITS):
         planet, noise = _fitted(best, planet)
         if lies_within(planet, shown, star.axis.span_d):
             break
         # The fold saw only part of the transit, and the rest was taken for noise.
-        shown, again = planet, scored(star, Proposal(planet, swamps=True), aliases=False)
+        shown, again = planet, scored(star, Proposal(planet, swamps=True, wanders=proposal.wanders), aliases=False)
         best = Scored(max(again.trigger, best.trigger, key=lambda one: one.imes), again.star) if again else best
     with star.clock.stage("fit"):
         traced = _traced(best, planet)
-        if timed := with_measured_times(planet, traced, star.config.signals):
+        timed, errors_d = _timed(planet, traced, noise, star)
+        if timed:
             planet, noise = _fitted(best, timed)
             traced = _traced(best, planet)
         if len(spoilt := traced.transits(planet).spoilt_times(star.config)):
             planet, noise = _fitted(best, planet, spoilt)
             traced = _traced(best, planet)
-    signal = Signal(planet, best.trigger.peak, traced, best.star is not star, segments=star.segments, noise=noise)
+    signal = Signal(planet, best.trigger.peak, traced, best.star is not star, None, star.segments, noise, errors_d)
     return (aliases and _deeper_half(star, signal, traced.transits(planet))) or signal
+
+
+def _swinging(best: Scored) -> Planet | None:
+    """A strict detection at the times of a swing, if that is clearly better. Strong transits are timed one by one."""
+    star, peak, config = best.star, best.trigger.peak, best.star.config
+    if peak.charge or peak.imes < config.threshold or peak.umes > peak.n_transits * config.wandering.lone_snr**2:
+        return None
+    trains = star.trains
+    with star.clock.stage("wandering"):
+        found = trains.best_near(best.trigger.planet)
+    if found is None or found.imes < peak.imes + config.wandering.clear_gain:
+        return None
+    planet = found.planet
+    late_d = replace(planet, times=()).mask.offsets_d(np.array(planet.times))
+    return planet if 24 * np.abs(late_d).max() > config.signals.wander_durations * planet.duration_h else None
+
+
+def _timed(
+    planet: Planet, traced: Trace, noise: Sequence[Whitened], star: StarContext
+) -> tuple[Planet | None, tuple[float, ...]]:
+    """The planet at better times, if they wander; and their errors, unless each is measured alone."""
+    alone = not planet.times or traced.typical_snr(planet) > star.config.wandering.lone_snr
+    if alone and (timed := with_measured_times(planet, traced, star.config.signals)):
+        return timed, ()
+    return with_smooth_times(planet, noise, star.host) if planet.times else (None, ())
 
 
 def _deeper_half(star: StarContext, signal: Signal, transits: Transits) -> Signal | None:
@@ -136,6 +164,6 @@ def _transits(events: SingleEvents, planet: Planet, star: StarContext) -> np.nda
     segment, ratio = events.segment, events.dips["depth"] / max(planet.depth_ppm * 1e-6, 1e-12)
     alike = np.maximum(ratio, 1 / ratio) < star.config.finders.alike_ratio
     in_dip = np.append(alike, False)[events.owner[: len(segment.time)]]
-    on_ephemeris = replace(planet, times=()).mask.covers(segment.time, segment.cadence_d)
+    on_ephemeris = covered({planet.mask, replace(planet, times=()).mask}, segment.time, segment.cadence_d)
     masked = events.whitened.segment.hidden & segment.observed
     return (masked & (in_dip | on_ephemeris)) | (in_dip & on_ephemeris & (segment.removed_depth > 0))

@@ -72,8 +72,12 @@ def estimate(signal: Signal, star: StarContext) -> Estimate:
         radius_low_earth=min(radius_low_earth, radius_earth),
         radius_high_earth=max(radius_high_earth, radius_earth),
     )
-    singly = stacks_of(residuals, planet, host, singly=True) if planet.times else None
-    return _at_measured_times(found, planet, singly, chords, weights @ values.T, first) if singly else found
+    if not planet.times:
+        return found
+    times, errors_d = np.array(planet.times), np.array(signal.time_errs_d)
+    if not signal.time_errs_d:
+        times, errors_d = _timed_alone(planet, stacks_of(residuals, planet, host, singly=True), chords, weights @ values.T)
+    return _at_times(found, np.rint((times - planet.epoch) / planet.period_d) - first, times, errors_d)
 
 
 def radius_error_share(star: Star, settings: Errors) -> float:
@@ -91,10 +95,8 @@ def _depth_excess(transits: Transits, star: StarContext) -> float:
     return float(np.sqrt(max(chi2 / freedom - CHANCE_SIGMAS * np.sqrt(2 / freedom), 1)))
 
 
-def _at_measured_times(
-    found: Estimate, fit: Planet, singly: Stacks, chords: Chords, shape: np.ndarray, first: float
-) -> Estimate:
-    """With each time and its error, and the line through them. The line's errors come from their scatter."""
+def _timed_alone(fit: Planet, singly: Stacks, chords: Chords, shape: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each transit's time, and its error."""
     times, reach_d = np.array(fit.times), fit.duration_h / 48 + singly.cadence_d
     number, errors_d = np.rint((times - fit.epoch) / fit.period_d), np.full(len(times), reach_d)
     for stack, row in zip(*np.nonzero(np.rint(singly.number)[:, None] == number), strict=True):
@@ -108,7 +110,12 @@ def _at_measured_times(
             late_d, low, high = interval(values[:, EPOCH], weights / weights.sum())
             half_d = min(TIME_REACH_ERRORS * (high - low) / 2, reach_d)
         times[row], errors_d[row] = times[row] + late_d, (high - low) / 2
-    design = np.column_stack([np.ones(len(times)), number - first])
+    return times, errors_d
+
+
+def _at_times(found: Estimate, number: np.ndarray, times: np.ndarray, errors_d: np.ndarray) -> Estimate:
+    """With the times, and the line through them. The line's errors come from their scatter."""
+    design = np.column_stack([np.ones(len(times)), number])
     solver = np.linalg.pinv(design)
     epoch, period_d = solver @ times
     scatter = np.sum((times - design @ [epoch, period_d]) ** 2) / max(len(times) - 2, 1)

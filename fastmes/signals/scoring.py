@@ -1,5 +1,6 @@
 """A proposal's score: the model of evidence, at its best period, in noise that it does not distort."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from fastmes.mes.series import Series
 from fastmes.population.planet import Planet
 
 MOST_MEASUREMENTS = 3  # of the noise, as the ephemeris and the duration improve
+MOST_SWINGING_FRACTION = 5
 
 
 class Scored(NamedTuple):
@@ -28,6 +30,8 @@ def scored(star: StarContext, proposal: Proposal, aliases: bool = True) -> Score
     settings = star.config.signals
 
     def best_near(context: StarContext, planet: Planet, trigger: Trigger | None = None) -> Trigger | None:
+        if proposal.wanders:
+            return _best_swinging(context, planet, trigger, aliases)
         with star.clock.stage("peaks"):
             trigger = trigger or trigger_near(context, planet, context.series, context.whole_grid)
             if not (aliases and trigger):
@@ -57,6 +61,17 @@ def scored(star: StarContext, proposal: Proposal, aliases: bool = True) -> Score
     if trigger and not proposal.swamps and swamps(star, trigger):
         return without_itself(trigger.planet, Scored(trigger, star))
     return trigger and Scored(trigger, star)
+
+
+def _best_swinging(star: StarContext, planet: Planet, trigger: Trigger | None, aliases: bool) -> Trigger | None:
+    """No multiple of the period is tried: it would be longer, and so the finder has searched it or was not asked to."""
+    trains = star.trains
+    with star.clock.stage("wandering"):
+        best = trigger = trigger or trains.best_near(planet)
+        for fraction in range(2, MOST_SWINGING_FRACTION + 1) if aliases and trigger else ():
+            alias = trains.best_near(replace(planet, period_d=planet.period_d / fraction))
+            best = alias if alias and best and alias.imes > best.imes else best
+    return best
 
 
 def swamps(star: StarContext, trigger: Trigger) -> bool:

@@ -74,6 +74,11 @@ class Trace:
         depth = planet.depth_ppm * 1e-6 + self.residual_depth[index[seen]]
         return Transits(number[seen], times[seen], depth, self.weight[index[seen]])
 
+    def typical_snr(self, planet: Planet) -> float:
+        """Of one of its transits."""
+        weight = self.weight[self.weight > 0]
+        return planet.depth_ppm * 1e-6 * float(np.sqrt(np.median(weight))) if len(weight) else 0.0
+
     def phase_bins(self, planet: Planet) -> tuple[np.ndarray, int]:
         """Each cadence's bin in the planet's fold, and the number of bins, which are about a cadence wide."""
         n_bins = int(planet.period_d / self.cadence_d)

@@ -18,7 +18,7 @@ SMOOTHED_OVER = 7  # transits
 def with_measured_times(planet: Planet, trace: Trace, settings: Signals) -> Planet | None:
     """The planet with each transit at its measured time and the best line through them, if any has wandered."""
     depth, duration_d = planet.depth_ppm * 1e-6, planet.duration_h / 24
-    if not trace.weight.any() or depth * np.sqrt(np.median(trace.weight[trace.weight > 0])) < settings.timed_snr:
+    if trace.typical_snr(planet) < settings.timed_snr:
         return None
     from scipy.ndimage import maximum_filter1d, median_filter  # slow to import, and few stars get this far
 

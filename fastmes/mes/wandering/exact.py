@@ -1,0 +1,83 @@
+"""A swinging train's score, by the model of evidence.
+
+The exact fold takes its transits from a series of codes. Given only the codes at a train's own times, and a period of
+one tick, it scores that train as it would any cell.
+"""
+
+import math
+
+import numpy as np
+
+from fastmes.bank.templates import N_TEMPLATES, load_bank
+from fastmes.jit import inlined, kernel
+from fastmes.mes.cells import Fold, fold_cell
+from fastmes.mes.evidence import Lanes, weigh_cell
+from fastmes.mes.grid import Grid
+from fastmes.mes.peaks import Peak, Trigger
+from fastmes.population.planet import Planet
+
+FIRST_STEP_DURATIONS, STEP_RATIO, STEP_SIZES, MOST_MOVES = 0.25, 2.0, 3, 4
+LEAST_FREEDOM = 0.03  # a way to change the swing that differs less from the others is none
+
+
+def freedoms(orbits: np.ndarray, late: np.ndarray) -> np.ndarray:
+    """The ways in which times can change with the ephemeris and with their swing `late`, as rows of mean square 1."""
+    ramp, quarter_ahead = (orbits - orbits.mean()) / np.ptp(orbits), np.gradient(late)
+    changes = np.array([np.ones(len(orbits)), ramp, late, quarter_ahead, ramp * quarter_ahead])
+    changes /= np.linalg.norm(changes, axis=1, keepdims=True) + 1e-30
+    _, sizes, ways = np.linalg.svd(changes, full_matrices=False)
+    return np.ascontiguousarray(ways[sizes > LEAST_FREEDOM] * np.sqrt(len(orbits)))
+
+
+def weighed_train(fold: Fold, grid: Grid, ticks: np.ndarray, ways: np.ndarray, duration: float) -> Trigger | None:
+    """The best train near the times `ticks`, before the charge for its freedom. None if it is not valid."""
+    axis, orbits = grid.axis, np.arange(len(ticks))
+    prior = grid.template_prior[grid.prior_step(np.ptp(ticks) / (len(ticks) - 1) * axis.tick_d)]
+    codes, lanes = np.empty(len(ticks), dtype=fold.codes.dtype), Lanes(*np.zeros((4, N_TEMPLATES)))
+    climb_times(fold, prior, ways, FIRST_STEP_DURATIONS * duration, ticks := ticks.copy(), codes)
+    mmes = weigh_cell(fold._replace(codes=codes), 1.0, 0.0, prior, lanes)
+    template = int(np.argmax(lanes.cmes + prior))
+    if not lanes.cmes[template] > 0:
+        return None
+    times, middle = axis.start + ticks * axis.tick_d, np.abs(ticks - axis.n_ticks / 2).argmin()
+    period_d, epoch = np.polyfit(orbits - middle, times, 1).tolist()
+    depth, umes, cmes = (float(values[template]) for values in (lanes.depth, lanes.umes, lanes.cmes))
+    cell = (math.log(period_d) / grid.log_step, (epoch - axis.middle) / axis.cadence_d, template)
+    imes = mmes + float(grid.prior_offset(period_d))
+    peak = Peak(*cell, int(lanes.observed[template]), depth, umes, cmes, mmes, imes, charge=0.0)
+    duration_h = float(24 * axis.cadence_d * load_bank().duration_cadences[template])
+    return Trigger(peak, Planet(period_d, epoch, duration_h, 1e6 * depth, times=tuple(times.tolist())))
+
+
+@kernel
+def climb_times(
+    fold: Fold, prior: np.ndarray, ways: np.ndarray, step: float, ticks: np.ndarray, codes: np.ndarray
+) -> None:
+    """Move `ticks` along the `ways`, in ever finer steps, while the plain sums gain. Fills `codes` at the top."""
+    terms = np.empty(N_TEMPLATES, dtype=np.float32)
+    best = _height(fold, prior, ticks, ways[0], 0.0, codes, terms)
+    for _ in range(STEP_SIZES):
+        for _ in range(MOST_MOVES):
+            before = best
+            for way in ways:
+                for sign in range(-1, 2, 2):
+                    height = _height(fold, prior, ticks, way, sign * step, codes, terms)
+                    if height > best:
+                        best = height
+                        for orbit in range(len(ticks)):
+                            ticks[orbit] += sign * step * way[orbit]
+                        break
+            if best == before:
+                break
+        step /= STEP_RATIO
+    _height(fold, prior, ticks, ways[0], 0.0, codes, terms)
+
+
+@inlined
+def _height(
+    fold: Fold, prior: np.ndarray, ticks: np.ndarray, way: np.ndarray, move: float, codes: np.ndarray, terms: np.ndarray
+) -> float:
+    for orbit in range(len(ticks)):
+        tick = ticks[orbit] + move * way[orbit] + 0.5
+        codes[orbit] = fold.codes[int(tick)] if 0 <= tick < len(fold.codes) else 0
+    return fold_cell(codes, fold.table, 1.0, np.int64(0), prior, -np.inf, terms)
