@@ -1,5 +1,6 @@
 """The tests that need a campaign: ephemeris matches among the KOIs, shared times, and the cost of both."""
 
+from pathlib import Path
 from time import perf_counter
 
 import numpy as np
@@ -10,7 +11,9 @@ from bench import stars, trials
 from fastmes.io.catalogues.binaries import read_binaries
 from fastmes.lightcurve import Place
 from fastmes.result import Timeline
+from fastmes.runs import runs_of
 from fastmes.vetting.ephemeris_match import NO_PARENT, Signals, likely_parents
+from fastmes.vetting.event_flags import KEPLER_TIMES
 from fastmes.vetting.shared_times import BIN_D, SharedTimes
 
 MIDDLE_BKJD, HALF_SPAN_D = 860.0, 730.0
@@ -73,6 +76,19 @@ def shared(workers: int) -> None:
     )
 
 
+def kepler_times(workers: int) -> None:
+    """Write the package's table of the times at which Kepler's stars dip. The half "test" has no part in it."""
+    kics = [kic for kic in stars.all_stars() if kic not in stars.planet_free("test")]
+    times = SharedTimes(LIMITS)
+    for star in trials.run("timelines", timeline_trial, [(kic,) for kic in kics], workers):
+        times.add(Timeline(**star["timeline"]), None, {})
+    time_map = times.campaign_map()
+    spans = time_map.time[0] + BIN_D * (runs_of(time_map.shared) - 0.5)
+    header = f"From and to, in BKJD: the times at which many of {len(kics)} Kepler stars dip"
+    np.savetxt(Path(fastmes.__file__).parent / "vetting" / KEPLER_TIMES, spans, "%.2f", ",", header=header)
+    print(f"{len(spans)} spans, with {np.mean(time_map.shared[time_map.observed > 0]):.1%} of the time")
+
+
 def scaling(workers: int) -> None:
     """The time of both tests on made-up catalogues in which every star has a signal."""
     for count in (15_000, 150_000):
@@ -94,4 +110,4 @@ def scaling(workers: int) -> None:
 
 
 if __name__ == "__main__":
-    trials.main([matches, shared, scaling], __doc__)
+    trials.main([matches, shared, kepler_times, scaling], __doc__)

@@ -11,7 +11,7 @@ from fastmes.presets import PRESETS
 from fastmes.settings import Group, changed, checked, marked, retired, say_once, within
 
 # A preset's method rises whenever its scores change.
-PAPER_METHOD, DEFAULT_METHOD = 1, 3
+PAPER_METHOD, DEFAULT_METHOD = 1, 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -195,6 +195,21 @@ class Signals(Group):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Events(Group):
+    """Dips that no periodic signal explains, alone and in pairs."""
+
+    most_glitches: float = within(1.0, 0, 1e6)  # one is detected if its star should make fewer glitches as good,
+    least_snr: float = within(10.0, 4, 1e6)  # and it has this SNR,
+    least_pair_snr: float = within(11.0, 4, 1e6)  # or a pair has this together
+    gap_power: float = within(0.5, 0, 1)  # of how much commoner glitches are near a gap; the flag says the rest
+    pair_share: float = within(0.3, 0, 1e6)  # the chance that two glitches of like SNR and duration agree as partners
+    alike_chi2: float = within(16.0, 0, 1e6)  # the most that partners differ,
+    alike_share: float = within(0.03, 0, 10)  # with this share of a transit added to its errors
+    period_slope: float = within(0.26, -3, 3)  # planets an e-fold of period rise as this power (Cumming et al. 2008)
+    most_periods: int = within(10, 0, 10**5)  # the strongest so many get periods, and so does any that is detected
+
+
+@dataclass(frozen=True, kw_only=True)
 class Wandering(Group):
     """Transits whose times swing about the ephemeris. Detections are tested for that even without `search`."""
 
@@ -269,6 +284,12 @@ class Flags(Group):
     shared_snr: float = within(4.5, 3.5, 1e6)  # from here a star's dip counts in the campaign's map of times
     shared_factor: float = within(4.0, 1, 1e6)
     shared_share: float = within(0.5, 0, 1)
+    # For events, in `vetting/event_flags.py`.
+    spike_cadences: float = within(3.0, 0, 100)
+    rival_share: float = within(0.95, 0, 10)
+    left_snr: float = within(5.0, 0, 1e6)
+    left_share: float = within(0.2, 0, 10)
+    gap_edge_d: float = within(0.5, 0, 100)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -319,6 +340,7 @@ class Config:
     screen: Screen = _PRESET
     finders: Finders = _PRESET
     signals: Signals = _PRESET
+    events: Events = _PRESET
     wandering: Wandering = _PRESET
     duplicates: Duplicates = _PRESET
     errors: Errors = _PRESET
@@ -336,6 +358,8 @@ class Config:
                 value = kind(**value) if issubclass(kind, Group) else value
             limits = {"range": (-100, 1e6)} if kind is float else {}
             object.__setattr__(self, entry.name, checked(entry.name, value, kind, limits))
+        if self.wandering.search and not (self.glitches.model and self.signals.settle):
+            raise InputError("the search for wandering transits needs the preset default")
 
     @classmethod
     def named(cls, preset: str) -> "Config":
@@ -349,6 +373,10 @@ class Config:
     @property
     def marginal_imes(self) -> float:
         return min(self.signals.marginal_imes, self.threshold)
+
+    def threshold_for(self, charge: float) -> float:
+        """Of a score that has paid this `charge` for wandering times."""
+        return max(self.threshold, self.wandering.threshold) if charge else self.threshold
 
     def updated(self, changes: Mapping[str, Any]) -> "Config":
         """A copy with `changes`, which are nested as in `to_dict`."""

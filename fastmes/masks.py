@@ -12,6 +12,7 @@ from fastmes.errors import InputError
 MARGIN = 0.25
 # A measured time stands for the predicted transit that lies within this share of the period.
 SAME_TRANSIT = 0.25
+ONCE_D = 1e6  # the period of a transit that does not repeat
 
 
 @dataclass(frozen=True)

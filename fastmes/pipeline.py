@@ -12,14 +12,15 @@ from fastmes.finders.harmonic import harmonic
 from fastmes.finders.periodic import Periodic
 from fastmes.finders.proposal import Finder
 from fastmes.finders.strong_events import strong_events
+from fastmes.finders.wandering import Wandering
 from fastmes.jit import is_filling_cache
 from fastmes.lightcurve import LightCurve
 from fastmes.masks import Mask, as_masks
 from fastmes.mes.period_range import period_range
 from fastmes.parallel import mapper_for
-from fastmes.result import Event, Periodogram, Result, Timeline
+from fastmes.result import Periodogram, Result, Timeline
 from fastmes.signals.accept import Signal
-from fastmes.signals.lone_events import lone_events
+from fastmes.signals.lone_odds import Judged
 from fastmes.signals.loop import Loop
 from fastmes.significance.budget import Budget
 from fastmes.significance.weigh import weigh_candidates
@@ -27,6 +28,7 @@ from fastmes.simulation import inject, simulate
 from fastmes.star import Star
 from fastmes.timing import Clock, Progress
 from fastmes.vetting.candidates import candidate_of
+from fastmes.vetting.events import events_of
 from fastmes.vetting.timeline import timeline_of
 
 
@@ -39,6 +41,7 @@ def search(
     masks: Iterable[Mask | Sequence[float]] = (),
     star: Star | None = None,
     exhaustive: bool = False,
+    wandering: bool = False,
     significance: bool = False,
     scrambles: int | None = None,
     injections: int | None = None,
@@ -51,12 +54,14 @@ def search(
     `period` is the least and the greatest period in days. `config` replaces the `preset`. `masks` are
     known transits to leave out, as `Mask` or (period in days, epoch, duration in hours). `star` overrides
     what the light curve says of its star. `exhaustive` folds every cell, and not only those that pass the
-    screen. `significance` adds P_planet, as `add_significance` does. Bad input raises `InputError`.
+    screen. `wandering` also looks for transits whose times drift. `significance` adds P_planet, as
+    `add_significance` does. Bad input raises `InputError`.
     """
     if not isinstance(curve, LightCurve):
         raise InputError(f"search takes a LightCurve, not {type(curve).__name__}: make one with fastmes.read")
     Budget(scrambles, injections, seed)  # so that a bad budget is refused before the search, and not after it
     clock, config, given, notes = Clock(progress), config or Config.named(preset), as_masks(masks), list(curve.notes)
+    config = config.updated({"wandering": {"search": True}}) if wandering else config
     config.mention_idle({})
     with clock.stage("input"):
         context = StarContext.of(curve, config, given, _known_star(curve, star, notes), notes)
@@ -64,10 +69,10 @@ def search(
         period_d = period_range(period, context.axis, context.observed_d, config.selection, curve.target)
     periodic = Periodic(period_d)
     finders: list[Finder] = [strong_events, harmonic, periodic] if config.signals.settle else [periodic]
-    loop = Loop(context, finders, period_d)
+    loop = Loop(context, finders, period_d, Wandering(period_d) if config.wandering.search else None)
     signals = loop.find_signals()
-    cleared = loop.without(signals)
-    events = _listed_events(cleared, notes)
+    cleared, dips = loop.events_beside(signals)
+    events = events_of(_listed(dips, config, notes), cleared, curve)
     found = sorted(loop.candidates(signals), key=lambda one: -one.imes)
     removed = [one for one in signals if one not in found]
     outside = [one for one in removed if one.source is None]
@@ -132,14 +137,13 @@ def warm_up() -> None:
     # A strong planet, both integer widths of the screen, significance and the exhaustive fold, each at its least.
     curve = inject(simulate(quarters=1), period_d=3.0, epoch=0.0, duration_h=3.0, depth_ppm=3000.0)
     search(curve, period=(2.9, 3.1), significance=True, scrambles=100, injections=2)
+    search(curve, period=(2.9, 3.1), wandering=True)
     weigh_all = Config().updated({"significance": {"from_imes": 0}})
     search(curve, period=(0.6, 0.601), config=weigh_all, significance=True, scrambles=100, injections=2)
     search(curve, period=(20, 20.01), exhaustive=True, preset="paper")
 
 
-def _listed_events(cleared: StarContext, notes: list[str]) -> list[Event]:
-    config = cleared.config
-    events = lone_events(cleared) if config.glitches.model else []
+def _listed(events: list[Judged], config: Config, notes: list[str]) -> list[Judged]:
     if len(events) > config.signals.max_events:
         notes.append(f"Of {len(events)} unexplained dips, only the {config.signals.max_events} strongest are listed.")
     return events[: config.signals.max_events]

@@ -8,7 +8,7 @@ import numpy as np
 
 from fastmes.config import Config
 from fastmes.lightcurve import LightCurve, Place
-from fastmes.masks import Mask
+from fastmes.masks import ONCE_D, Mask
 from fastmes.star import Star
 from fastmes.version import VERSION
 
@@ -48,6 +48,14 @@ FIELDS = COLUMNS | VETTING_COLUMNS
 MEASURE_COLUMNS = {"source_offset_arcsec": "arcsec", "source_offset_err_arcsec": "arcsec"}  # tables have these too
 COLUMN_TYPES = {"n_transits": "i8", "template": "i8", "detected": "?"}  # the other numbers are "f8"
 NULLABLE = ("p_planet", "p_planet_err", "fap", *VETTING_COLUMNS, *MEASURE_COLUMNS)
+
+EVENT_COLUMNS = {
+    **{name: COLUMNS[name] for name in ("epoch", "duration_h", "depth_ppm", "radius_earth")},
+    **dict.fromkeys(("snr", "detected", "flags"), ""),
+    **dict.fromkeys(("partner", "period_d", "period_low_d", "period_high_d"), "d"),
+    "aliases": "",
+    **MEASURE_COLUMNS,
+}
 
 P_PLANET_CAVEAT = (
     "P_planet weighs a planet against aperiodic noise. It does not rule out a binary or a periodic artefact."
@@ -112,6 +120,11 @@ class Candidate(ErrorBars):
     evidence: Evidence | None = field(default=None, repr=False, compare=False)
 
     @property
+    def wander_charge(self) -> float:
+        """What IMES has paid for the freedom of wandering times. It is 0 if the score is a strict ephemeris's."""
+        return self.measures.get("wander_charge", 0.0)
+
+    @property
     def mask(self) -> Mask:
         """The mask that removes this candidate's transits."""
         return Mask(self.period_d, self.epoch, self.duration_h, "found", times=self.transit_times)
@@ -131,14 +144,20 @@ class Event:
     depth_ppm: float
     radius_earth: float
     snr: float
-    # Whether it is too good for a glitch, and the periods that it could have. The search does not measure these.
-    detected: bool | None = None
+    detected: bool | None = None  # whether it is too good for a glitch of this star, alone or with its partner
     flags: list[str] = field(default_factory=list)
-    partner: float | None = None
+    partner: float | None = None  # the epoch of the event that matches it
+    # A pair's likeliest period or a single's median one, and the 68% interval.
     period_d: float | None = None
     period_low_d: float | None = None
     period_high_d: float | None = None
-    aliases: list[dict[str, float]] = field(default_factory=list)
+    aliases: list[dict[str, float]] = field(default_factory=list)  # a pair's periods, the likeliest first
+    measures: dict[str, float] = field(default_factory=dict)  # the values behind `detected` and the flags
+
+    @property
+    def mask(self) -> Mask:
+        """The mask that removes this dip alone."""
+        return Mask(ONCE_D, self.epoch, self.duration_h, "found")
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -229,10 +248,19 @@ def cells_of(rows: Sequence[Mapping[str, Any]], name: str) -> list[Any]:
     return [row[name] if name in row else row.get("measures", {}).get(name) for row in rows]
 
 
+def signals_of(result: Result) -> list[Candidate]:
+    """The result's detections and marginal triggers."""
+    return [one for one in result.candidates if one.imes >= result.config.marginal_imes]
+
+
 def other_signals(result: Result, candidate: Candidate) -> list[Candidate]:
-    """The result's detections and marginal triggers, but for `candidate`."""
-    return [one for one in result.candidates if one.imes >= result.config.marginal_imes and one is not candidate]
+    return [one for one in signals_of(result) if one is not candidate]
+
+
+def detected_events(result: Result) -> list[Event]:
+    """Those that the search removed, as it does a signal."""
+    return [one for one in result.events if one.detected]
 
 
 def masks_of_others(result: Result, candidate: Candidate) -> list[Mask]:
-    return [one.mask for one in other_signals(result, candidate)]
+    return [one.mask for one in (*other_signals(result, candidate), *detected_events(result))]

@@ -1,4 +1,4 @@
-"""Candidates as astropy tables."""
+"""Candidates and events as astropy tables."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -6,19 +6,36 @@ from typing import Any
 import numpy as np
 from astropy.table import Column, MaskedColumn, Table
 
-from fastmes.result import COLUMN_TYPES, FIELDS, MEASURE_COLUMNS, NULLABLE, cells_of
+from fastmes.result import COLUMN_TYPES, EVENT_COLUMNS, FIELDS, MEASURE_COLUMNS, NULLABLE, cells_of
+
+MOST_ALIASES = 20  # every row takes the room of the longest
 
 
 def candidate_table(rows: Sequence[Mapping[str, Any]]) -> Table:
     """A table of `Candidate.to_dict()` rows. Flags are joined by spaces, and nulls are masked."""
+    return _table(rows, FIELDS | MEASURE_COLUMNS, NULLABLE)
+
+
+def event_table(rows: Sequence[Mapping[str, Any]]) -> Table:
+    """The same for `Event.to_dict()` rows. The likeliest aliases are given as "period:probability", joined by spaces."""
+    return _table(rows, EVENT_COLUMNS, ("partner", "period_d", "period_low_d", "period_high_d", *MEASURE_COLUMNS))
+
+
+def _table(rows: Sequence[Mapping[str, Any]], columns: Mapping[str, str], nullable: Sequence[str]) -> Table:
     table = Table()
-    for name, unit in (FIELDS | MEASURE_COLUMNS).items():
+    for name, unit in columns.items():
         values = cells_of(rows, name)
         if name == "flags":
             table[name] = Column([" ".join(flags) for flags in values], dtype=str)
         elif name == "disposition":
             table[name] = text_column(values)
-        elif name in NULLABLE:
+        elif name == "aliases":
+            texts = (
+                [f"{one['period_d']:.5f}:{one['probability']:.3g}" for one in aliases[:MOST_ALIASES]]
+                for aliases in values
+            )
+            table[name] = Column([*map(" ".join, texts)], dtype=str)
+        elif name in nullable:
             numbers = np.array(values, dtype=float)
             table[name] = MaskedColumn(numbers, mask=np.isnan(numbers), fill_value=np.nan, unit=unit or None)
         else:

@@ -163,14 +163,16 @@ def status(folder: Path, as_json: bool) -> None:
 @options.campaign
 @click.option("--out", type=click.Path(dir_okay=False, path_type=Path), metavar="FILE", required=True,
               help="A .csv, .ecsv or .fits file.")  # fmt: skip
+@click.option("--events", is_flag=True, help="Write the single and paired transits, in place of the candidates.")
 @options.binaries
-def catalog(folder: Path, out: Path, binaries: Path | None) -> None:
-    """Write a campaign's candidates, one a row."""
+def catalog(folder: Path, out: Path, events: bool, binaries: Path | None) -> None:
+    """Write a campaign's candidates or events, one a row."""
     from .catalog import write_catalog
     from .store import Store
 
     _make_folder(out.parent)
-    click.echo(f"Wrote {write_catalog(Store(folder), out, binaries)} candidates to {out}", err=True)
+    count = write_catalog(Store(folder), out, binaries, events)
+    click.echo(f"Wrote {count} {'events' if events else 'candidates'} to {out}", err=True)
 
 
 @main.command()

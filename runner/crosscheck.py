@@ -11,6 +11,7 @@ from fastmes.config import Config
 from fastmes.io.options import RELATIVE
 from fastmes.io.photometry.time_systems import offset_d
 from fastmes.lightcurve import Place
+from fastmes.masks import ONCE_D
 from fastmes.result import Result, Timeline
 from fastmes.tables import text_column
 from fastmes.vetting.disposition import disposition_of
@@ -19,6 +20,7 @@ from fastmes.vetting.shared_times import SharedTimes
 
 MEASURES = ("match_chance", "shared_share")
 FINDINGS = ("flags", "disposition", "parent", *MEASURES)  # what a star's page takes from the catalogue
+Rows = Sequence[Mapping[str, Any]]
 
 
 def to_bkjd(time_system: str) -> float:
@@ -30,22 +32,30 @@ class Crosscheck:
     """Is shown each star as its rows join the table. Only signals that are at least marginal are tested."""
 
     def __init__(self, config: Config, binaries: np.ndarray | None) -> None:
-        self._config, self._binaries, self._rows = config, binaries, 0
+        self._config, self._binaries, self._rows, self._events = config, binaries, 0, 0
         self._tested: list[tuple[int, float, float, float]] = []  # the row, the shift to BKJD, and the position
         self.times = SharedTimes(config.flags)
 
-    def add(self, rows: Sequence[Mapping[str, Any]], time_system: str, place: Place | None, timeline: Timeline) -> None:
+    def add(self, rows: Rows, events: Rows, time_system: str, place: Place | None, timeline: Timeline) -> None:
         shift_d, position = to_bkjd(time_system), (place.ra_deg, place.dec_deg) if place else (np.nan, np.nan)
         tested = {at: row for at, row in enumerate(rows, self._rows) if row["imes"] >= self._config.marginal_imes}
         self._tested += [(at, shift_d, *position) for at in tested]
-        self._rows += len(rows)
         shifted = Timeline(**{name: tuple(one + shift_d for one in times) for name, times in vars(timeline).items()})
-        self.times.add(shifted, place, {at: (row["period_d"], row["epoch"] + shift_d) for at, row in tested.items()})
+        # Candidates take the even numbers, and events the odd ones.
+        ephemerides = {2 * at: (row["period_d"], row["epoch"] + shift_d) for at, row in tested.items()}
+        ephemerides |= {2 * at + 1: (ONCE_D, one["epoch"] + shift_d) for at, one in enumerate(events, self._events)}
+        self.times.add(shifted, place, ephemerides)
+        self._rows, self._events = self._rows + len(rows), self._events + len(events)
 
-    def apply(self, table: Table) -> None:
+    def apply(self, table: Table, events: Table) -> None:
         """Add the columns, and mend the flags and the dispositions. The rows must be in the order of `add`."""
         parents, chances = self._matches(table)
-        shares = self.times.shares(len(table))
+        both = self.times.shares(2 * max(len(table), len(events)))
+        shares, shared = both[::2][: len(table)], both[1::2][: len(events)] > self._config.flags.shared_share
+        texts = zip(events["flags"].tolist(), shared.tolist(), strict=True)
+        events["flags"] = Column(
+            [" ".join(dict.fromkeys(text.split() + ["shared_times"] * hit)) for text, hit in texts], dtype=str
+        )
         raised = {"ephemeris_match": parents != "", "shared_times": shares > self._config.flags.shared_share}
         flags, dispositions = table["flags"].tolist(), table["disposition"].tolist()
         for row in np.flatnonzero(np.any(list(raised.values()), axis=0)).tolist():
@@ -75,8 +85,8 @@ class Crosscheck:
         return parents, chances
 
 
-def with_findings(result: Result, findings: Sequence[Mapping[str, Any]]) -> Result:
-    """`findings` holds the FINDINGS of each candidate, with None for nulls."""
+def with_findings(result: Result, findings: Rows, event_flags: Mapping[float, str]) -> Result:
+    """`findings` holds the FINDINGS of each candidate, with None for nulls. `event_flags` are by epoch."""
     candidates, notes = [], list(result.notes)
     for candidate, found in zip(result.candidates, findings, strict=True):
         measures = candidate.measures | {name: found[name] for name in MEASURES if found[name] is not None}
@@ -84,4 +94,5 @@ def with_findings(result: Result, findings: Sequence[Mapping[str, Any]]) -> Resu
         candidates.append(replace(candidate, flags=flags, disposition=found["disposition"], measures=measures))
         if found["parent"]:
             notes.append(f"The likely parent of the signal at {candidate.period_d:.4f} d is {found['parent']}.")
-    return replace(result, candidates=candidates, notes=notes)
+    events = [replace(one, flags=event_flags.get(one.epoch, " ".join(one.flags)).split()) for one in result.events]
+    return replace(result, candidates=candidates, events=events, notes=notes)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastmes.report.numbers import ERRORS_CAPTION, EVENT_NUMBERS, NUMBERS, SIGNIFICANCE, value_and_error
-from fastmes.report.summary import SHOWN_EVENTS, events_heading
+from fastmes.report.summary import event_words, events_heading, nothing_detected, period_sentence, shown_events
 from fastmes.result import P_PLANET_CAVEAT, Candidate, Event, Result
 
 from .progress import printable
@@ -54,15 +54,17 @@ def describe(result: Result) -> str:
         lines.append(f"Masked: {mask.period_d:.5f} d, epoch {mask.epoch:.4f}, {mask.duration_h:.2f} h ({label})")
     lines += ["", *_candidate_lines(result.candidates), ""] if result.candidates else ["No valid trigger."]
     if result.candidates:
-        verdict = "" if any(candidate.detected for candidate in result.candidates) else "Nothing detected. "
+        verdict = "" if any(candidate.detected for candidate in result.candidates) else f"{nothing_detected(result)}. "
         lines.append(f"{verdict}IMES is in SNR^2, and the detection threshold is {result.config.threshold:g}.")
+    for one in (candidate for candidate in result.candidates if candidate.transit_times):
+        own = f" Its threshold is {result.config.threshold_for(one.wander_charge):g}." * (one.wander_charge > 0)
+        lines.append(f"The signal at {one.period_d:.4f} d wanders, and is fitted at its own transit times.{own}")
     if any(candidate.period_err_d for candidate in result.candidates):
         lines.append(ERRORS_CAPTION)
     if any(candidate.p_planet is not None for candidate in result.candidates):
         lines.append(P_PLANET_CAVEAT)
     if result.events:
-        rows = [_numbers(event, EVENT_NUMBERS)[0] for event in result.events[:SHOWN_EVENTS]]
-        lines += ["", events_heading(result.events), *aligned([_headings(EVENT_NUMBERS), *rows]), ""]
+        lines += ["", events_heading(result.events), *_event_lines(shown_events(result.events)), ""]
     lines += [f"Note: {note}" for note in result.notes]
     return printable("\n".join(lines))
 
@@ -82,6 +84,16 @@ def _candidate_lines(candidates: Sequence[Candidate]) -> list[str]:
         rows += [[*values, "yes" if candidate.detected else "no", *rest]]
         rows += [[*errors, *[""] * (1 + len(rest))]] * any(errors)
     return aligned(rows)
+
+
+def _event_lines(events: Sequence[Event]) -> list[str]:
+    """The table, and under it the periods of each detected pair."""
+    rows = [[*_headings(EVENT_NUMBERS), *event_words(events[0])]]
+    for event in events:
+        rows += [
+            [*_numbers(event, EVENT_NUMBERS)[0], *(word.translate(ASCII_SIGNS) for word in event_words(event).values())]
+        ]
+    return [*aligned(rows), *dict.fromkeys(period_sentence(one) for one in events if one.detected and one.aliases)]
 
 
 def _headings(formats: Mapping[str, tuple[str, str]]) -> list[str]:

@@ -91,7 +91,7 @@ def read_result(file: h5py.File) -> Result:
             "target": file.attrs["target"],
             "time_system": file.attrs["time_system"],
             "method": method_of(file),
-            "events": [_build(Event, event) for event in json.loads(file.attrs.get("events", "[]"))],
+            "events": [_build(Event, event) for event in read_events(file)],
             "timing_s": json.loads(file.attrs["timing_s"]),
             "masked": [_build(Mask, mask) for mask in details["masked"]],
             "star": _build(Star, details["star"]),
@@ -102,6 +102,11 @@ def read_result(file: h5py.File) -> Result:
             "timeline": timeline,
         },
     )
+
+
+def read_events(file: h5py.File) -> list[dict[str, Any]]:
+    """The first release stored none."""
+    return json.loads(file.attrs.get("events", "[]"))
 
 
 def read_timeline(file: h5py.File) -> tuple[Place | None, Timeline]:

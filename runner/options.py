@@ -79,6 +79,7 @@ search_options = _together(
                  help="The settings to start from."),
     click.option("--config", type=FILE, metavar="FILE.toml", help="Changes to the preset's settings."),
     click.option("--exhaustive", is_flag=True, help="Score the whole period grid. Takes minutes a star."),
+    click.option("--wandering", is_flag=True, help="Also search for transits whose times drift. Several times slower."),
     click.option("--mask", "masks", multiple=True, metavar="PERIOD,EPOCH,HOURS", callback=_ephemerides,
                  help="Remove a known transit. May be repeated."),
     click.option("--koi", type=FILE, metavar="TABLE", help="Mask the known planets in a KOI table."),

@@ -64,9 +64,10 @@ def _flat(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, An
 
 
 def _option(name: str) -> str:
-    if name.startswith("config.") and name != "config.preset":
+    options = {"config.preset": "preset", "config.wandering.search": "wandering", "masks": "mask"}
+    if name.startswith("config.") and name not in options:
         return f"the setting {name.removeprefix('config.')}"
-    return "--" + {"config.preset": "preset", "masks": "mask"}.get(name, name).replace("_", "-")
+    return "--" + options.get(name, name).replace("_", "-")
 
 
 def _shown(value: Any) -> str:

@@ -9,8 +9,9 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
+from operator import itemgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from astropy.table import Table
@@ -20,7 +21,7 @@ from fastmes.report.index import index_html
 from fastmes.report.page import has_stamp, page_name, write_page
 
 from .atomic import write_atomically
-from .catalog import table_and_times
+from .catalog import read_catalogue
 from .crosscheck import FINDINGS, with_findings
 from .encoding import read_result
 from .progress import Meter
@@ -34,7 +35,12 @@ log = logging.getLogger("fastmes")
 # A process takes about as long to start as this many pages take to draw.
 PAGES_A_WORKER = 3
 
-Findings = list[dict[str, Any]]  # one for each of a star's candidates
+
+class Findings(NamedTuple):
+    """What the campaign says of one star."""
+
+    candidates: list[dict[str, Any]]
+    event_flags: dict[float, str]  # of the detected ones, by epoch
 
 
 def write_report(store: Store, wanted: Sequence[str], workers: int, binaries: Path | None = None) -> tuple[Path, int]:
@@ -45,13 +51,12 @@ def write_report(store: Store, wanted: Sequence[str], workers: int, binaries: Pa
     store.settings()
     folder = store.folder / "report"
     names = [_resolve(store, text) for text in wanted]
-    table, times = table_and_times(store, binaries)
-    names = names or table["target"][table["detected"]].tolist()
+    table, events, times = read_catalogue(store, binaries, itemgetter("detected"))
+    names = names or [*table["target"][table["detected"]].tolist(), *events["target"].tolist()]
     folder.mkdir(exist_ok=True)
     asked, drawn = set(names), {path.name for path in folder.iterdir()}
-    findings = _findings(
-        table, {name for name in table["target"].tolist() if name in asked or page_name(name) in drawn}
-    )
+    listed = {*table["target"].tolist(), *events["target"].tolist()}
+    findings = _findings(table, events, {name for name in listed if name in asked or page_name(name) in drawn})
     stale = [name for name in dict.fromkeys(names) if not _page_is_current(store, folder, name, findings[name])]
     missing = 0
     with Meter(unit="page") as meter:
@@ -69,6 +74,7 @@ def write_report(store: Store, wanted: Sequence[str], workers: int, binaries: Pa
         counts=table.meta["targets"],
         threshold=table.meta["settings"]["config"]["threshold"],
         links=links,
+        events=events,
         time_map=times.campaign_map(),
     )
     write_atomically(folder / "index.html", html.encode(errors="replace"))
@@ -88,17 +94,21 @@ def _resolve(store: Store, text: str) -> str:
     raise InputError(f"{store.folder} has no result for {text!r}")
 
 
-def _findings(table: Table, names: set[str]) -> dict[str, Findings]:
-    findings = defaultdict(list)
+def _findings(table: Table, events: Table, names: set[str]) -> dict[str, Findings]:
+    findings: dict[str, Findings] = defaultdict(lambda: Findings([], {}))
     chosen = table[np.array([name in names for name in table["target"].tolist()], dtype=bool)]
     for name, *values in zip(*(chosen[column].tolist() for column in ("target", *FINDINGS)), strict=True):
-        findings[name].append(dict(zip(FINDINGS, values, strict=True)))
+        findings[name].candidates.append(dict(zip(FINDINGS, values, strict=True)))
+    for name, epoch, flags in zip(*(events[column].tolist() for column in ("target", "epoch", "flags")), strict=True):
+        if name in names:
+            findings[name].event_flags[epoch] = flags
     return findings
 
 
 def _stamp(findings: Findings) -> str:
-    """It changes when more stars, or another table of binaries, change a verdict."""
-    return hashlib.sha256(json.dumps([[one["flags"], one["parent"]] for one in findings]).encode()).hexdigest()[:16]
+    """It changes when more stars, or another table of binaries, change a verdict or a flag."""
+    said = [*([one["flags"], one["parent"]] for one in findings.candidates), *findings.event_flags.values()]
+    return hashlib.sha256(json.dumps(said).encode()).hexdigest()[:16]
 
 
 def _page_is_current(store: Store, folder: Path, name: str, findings: Findings) -> bool:
@@ -131,9 +141,9 @@ def _draw(store: Store, folder: Path, name: str, findings: Findings) -> str | No
     try:
         if target.fingerprint() != fingerprint:
             return "its files have changed since the search. Run the campaign again"
-        if len(findings) != len(result.candidates):
+        if len(findings.candidates) != len(result.candidates):
             return "it was searched again meanwhile"
-        result = replace(with_findings(result, findings), curve=settings.read(target.paths))
+        result = replace(with_findings(result, *findings), curve=settings.read(target.paths))
         write_page(result, folder, stamp=_stamp(findings))
     except InputError as error:
         return str(error)

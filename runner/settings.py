@@ -23,7 +23,7 @@ from .resources import import_pipeline
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """Each field is the option of the same name. `config` is the preset with `--config` applied."""
+    """Each field is the option of the same name. `config` is the preset with `--config` and `--wandering` applied."""
 
     config: Config
     period: tuple[float, float] | None = None
@@ -47,11 +47,13 @@ class Settings:
 
     @classmethod
     def from_options(
-        cls, *, preset: str, config: Path | None, masks: Sequence[Sequence[float]], **options: Any
+        cls, *, preset: str, config: Path | None, wandering: bool, masks: Sequence[Sequence[float]], **options: Any
     ) -> "Settings":
         """Settings from the command line's values."""
         named = Config.named(preset)
-        settings = cls(config=named.updated_from(config) if config else named, masks=as_masks(masks), **options)
+        chosen = named.updated_from(config) if config else named
+        chosen = chosen.updated({"wandering": {"search": True}}) if wandering else chosen
+        settings = cls(config=chosen, masks=as_masks(masks), **options)
         if settings.keep and not (settings.koi or settings.ttv):
             raise InputError("--keep exempts a KOI from a table's masks, so it needs --koi")
         return replace(settings, significance=bool(settings.significance or settings.scrambles or settings.injections))

@@ -96,6 +96,11 @@ def lane_of(code: int, template: int) -> int:
     return (code & _SHIFT_MASK) * N_SHORT + template if template < N_SHORT else _LONG - N_SHORT + template
 
 
+def lanes_of(template: int) -> np.ndarray:
+    """`lane_of` for each shift. Index it with a code's low `SHIFT_BITS`."""
+    return np.array([lane_of.py_func(shift, template) for shift in range(N_SHIFTS)])
+
+
 @inlined
 def _first_lanes(table: np.ndarray, at: int, shift: int) -> Any:
     return join(load(table, at + shift * N_SHORT, N_SHORT), load(table, at + _LONG, N_SHORT))

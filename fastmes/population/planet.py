@@ -1,14 +1,14 @@
 """One transiting planet, true or fitted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fastmes.masks import Mask
+from fastmes.masks import ONCE_D, Mask
 from fastmes.population.limb_darkening import limb_darkening
 from fastmes.population.orbits import EARTH_RADII_PER_SUN
 from fastmes.population.shapes import depth_per_area, transit_shape
-from fastmes.result import Candidate
+from fastmes.result import Candidate, Event
 from fastmes.star import Star
 
 RATIO_RANGE = (0.005, 0.5)  # radius ratios for which shapes are drawn
@@ -36,9 +36,18 @@ class Planet:
         numbers = (candidate.period_d, candidate.epoch, candidate.duration_h, candidate.depth_ppm)
         return cls(*numbers, candidate.measures.get("impact", TYPICAL_IMPACT), candidate.transit_times)
 
+    @classmethod
+    def once(cls, event: Event) -> "Planet":
+        return cls(ONCE_D, event.epoch, event.duration_h, event.depth_ppm, event.measures.get("impact", TYPICAL_IMPACT))
+
     @property
     def mask(self) -> Mask:
         return Mask(self.period_d, self.epoch, self.duration_h, "found", times=self.times)
+
+    def at_times(self, orbits: np.ndarray, times: np.ndarray) -> "Planet":
+        """With these times for these orbits, and the straight line through them."""
+        period_d, epoch = np.polyfit(orbits, times, 1).tolist()
+        return replace(self, period_d=period_d, epoch=epoch, times=tuple(times.tolist()))
 
     def offset_d(self, time: float) -> float:
         """A time less the nearest mid-transit time, were there no measured `times`."""

@@ -46,13 +46,16 @@ def cut_out(result: Result, candidate: Candidate, folded: Folded) -> Cutouts:
     for transit in np.split(rows, np.flatnonzero(np.diff(number[rows])) + 1) if len(rows) else ():
         # Each segment has its own level.
         transit = transit[curve.segment[transit] == curve.segment[transit[np.abs(offset_h[transit]).argmin()]]]
-        flux_ppm[transit] = 1e6 * (
-            flux[transit] / _baseline(offset_h[transit] / candidate.duration_h, flux[transit]) - 1
-        )
+        flux_ppm[transit] = levelled_ppm(offset_h[transit] / candidate.duration_h, flux[transit])
     kept = np.isfinite(flux_ppm)
     order = np.argsort(folded.offset_h)
     model_ppm = np.interp(offset_h[kept], folded.offset_h[order], folded.model_ppm[order])
     return Cutouts(number[kept], offset_h[kept], flux_ppm[kept], model_ppm)
+
+
+def levelled_ppm(durations: np.ndarray, flux: np.ndarray) -> np.ndarray:
+    """One transit's flux, at times in `durations` from its middle."""
+    return 1e6 * (flux / _baseline(durations, flux) - 1)
 
 
 def _baseline(durations: np.ndarray, flux: np.ndarray) -> np.ndarray:

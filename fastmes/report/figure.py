@@ -2,11 +2,12 @@
 
 from matplotlib.axes import Axes
 
-from fastmes.report import candidate_panels, source_panel, star_panels, style
+from fastmes.report import candidate_panels, event_panels, source_panel, star_panels, style, timing_panels
 from fastmes.report.cutouts import Cutouts, cut_out
 from fastmes.report.diagnostics import Diagnostics, Folded, diagnose
 from fastmes.report.style import Picture
-from fastmes.result import P_PLANET_CAVEAT, Candidate, Evidence, Result
+from fastmes.result import P_PLANET_CAVEAT, Candidate, Event, Evidence, Result
+from fastmes.signals.lone_periods import Periods
 
 ROW_IN, GALLERY_ROW_IN = 2.6, 1.0
 
@@ -47,6 +48,26 @@ def transit_figures(result: Result, candidate: Candidate, folded: Folded | None)
     gallery = style.new_picture(GALLERY_ROW_IN * (candidate_panels.gallery_rows(folded) + 0.4))
     candidate_panels.gallery(gallery.subplots(), candidate, folded, cut)
     return folds, gallery
+
+
+def timing_figure(result: Result, candidate: Candidate, folded: Folded) -> Picture:
+    assert result.curve is not None
+    picture = style.new_picture(1.4 * ROW_IN)
+    times, river = picture.subplots(1, 2)
+    timing_panels.observed_less_calculated(times, candidate, folded, result.time_system)
+    timing_panels.river(river, candidate, folded, 24 * result.curve.cadence_d)
+    return picture
+
+
+def event_figure(result: Result, event: Event, periods: Periods | None) -> Picture:
+    """The fit, the allowed periods, and the source if it was located."""
+    picture, located = style.new_picture(1.1 * ROW_IN), "source_east_arcsec" in event.measures
+    axes = picture.subplots(1, 2 + located)
+    event_panels.fitted_flux(axes[0], result, event)
+    event_panels.allowed_periods(axes[1], event, periods)
+    if located:
+        source_panel.source(axes[2], event, result.config.flags)
+    return picture
 
 
 def significance_figure(candidate: Candidate, evidence: Evidence) -> Picture:

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from html import escape
+from typing import Any
 from urllib.parse import quote
 
 import numpy as np
 from astropy.table import Row, Table
 from matplotlib.axes import Axes
 
-from fastmes.report.numbers import ERRORS_CAPTION, NUMBERS, SIGNIFICANCE, cell
+from fastmes.report.numbers import ERRORS_CAPTION, EVENT_NUMBERS, NUMBERS, SIGNIFICANCE, cell
 from fastmes.report.style import Picture, new_picture, plain_log_ticks
 from fastmes.result import P_PLANET_CAVEAT
 from fastmes.vetting.disposition import CANDIDATE, FALSE_ALARM, FALSE_POSITIVE
@@ -38,10 +39,12 @@ def index_html(
     counts: Mapping[str, int],
     threshold: float,
     links: Mapping[str, str],
+    events: Table | None = None,
     time_map: TimeMap | None = None,
 ) -> str:
     """A self-contained page. `table` is a `candidate_table` with a `target` column, `counts` the number of
-    targets in each state, and `links` the file name of each target's page, where it has one."""
+    targets in each state, and `links` the file name of each target's page, where it has one. `events` are
+    the detected ones."""
     detected = int(table["detected"].sum())
     shown = ranked(table)[: detected + MAX_UNDETECTED]
     weighed = not table["p_planet"].mask.all()
@@ -65,7 +68,8 @@ Candidates: {len(table):,}, with {detected:,} detected (the threshold is IMES {t
 {f"The first {len(shown):,} are listed; the catalogue has all." * (len(shown) < len(table))}
 {ERRORS_CAPTION * any(verdicts)} {escape(P_PLANET_CAVEAT) * weighed}</p>
 <div><table><thead><tr>{"".join(f"<th>{heading}</th>" for heading in headings)}</tr></thead>
-<tbody>{rows}</tbody></table></div></body></html>
+<tbody>{rows}</tbody></table></div>
+{_events_html(events, links) if events else ""}</body></html>
 """
 
 
@@ -84,6 +88,19 @@ def overview(table: Table, threshold: float) -> Picture:
         _histogram(scores, table, threshold)
         _period_radius(sizes, table)
     return figure
+
+
+def _events_html(events: Table, links: Mapping[str, str]) -> str:
+    columns = EVENT_NUMBERS | {"partner": ("Partner", ".4f"), "period_d": ("Period (d)", ".1f")}
+    headings = ["Rank", "Target", *(heading for heading, _ in columns.values()), "Flags"]
+    rows = "\n".join(
+        f"<tr>{_cells(rank, row, columns, links)}<td>{escape(row['flags'])}</td></tr>"
+        for rank, row in enumerate(events[np.lexsort((-events["snr"], events["flags"] != ""))], start=1)
+    )
+    return f"""<h2>Single transits and pairs</h2>
+<p>These {len(events):,} dips are too good for their stars' glitches. Those with no flag come first.</p>
+<div><table><thead><tr>{"".join(f"<th>{heading}</th>" for heading in headings)}</tr></thead>
+<tbody>{rows}</tbody></table></div>"""
 
 
 def _times_html(time_map: TimeMap) -> str:
@@ -129,12 +146,21 @@ def _period_radius(axes: Axes, table: Table) -> None:
 
 
 def _row(rank: int, row: Row, columns: Mapping[str, tuple[str, str]], links: Mapping[str, str]) -> str:
-    target = escape(row["target"])
+    values = _values(row)
+    flags = row["flags"] + f" (likely parent: {values.get('parent')})" * bool(values.get("parent"))
+    cells = _cells(rank, row, columns, links)
+    cells += "".join(f"<td>{escape(text)}</td>" for text in (values["disposition"] or "–", flags))
+    return f"<tr>{cells}</tr>" if row["detected"] else f'<tr class="undetected">{cells}</tr>'
+
+
+def _cells(rank: int, row: Row, columns: Mapping[str, tuple[str, str]], links: Mapping[str, str]) -> str:
+    """The rank, the target and the numbers."""
+    target, values = escape(row["target"]), _values(row)
     if row["target"] in links:
         target = f'<a href="{quote(links[row["target"]])}">{target}</a>'
-    values = {name: None if value is np.ma.masked else value for name, value in zip(row.colnames, row, strict=True)}
     numbers = [cell(values, name, spec) for name, (_, spec) in columns.items()]
-    flags = row["flags"] + f" (likely parent: {values.get('parent')})" * bool(values.get("parent"))
-    words = [escape(text) for text in (values["disposition"] or "–", flags)]
-    cells = "".join(f"<td>{text}</td>" for text in (rank, target, *numbers, *words))
-    return f"<tr>{cells}</tr>" if row["detected"] else f'<tr class="undetected">{cells}</tr>'
+    return "".join(f"<td>{text}</td>" for text in (rank, target, *numbers))
+
+
+def _values(row: Row) -> dict[str, Any]:
+    return {name: None if value is np.ma.masked else value for name, value in zip(row.colnames, row, strict=True)}

@@ -3,18 +3,21 @@
 import hashlib
 import os
 import re
+from collections.abc import Mapping, Sequence
 from html import escape
 from pathlib import Path
 
 from fastmes.config import Flags
 from fastmes.report import figure
 from fastmes.report.diagnostics import Folded, diagnose
+from fastmes.report.event_panels import single_periods
 from fastmes.report.numbers import cell
 from fastmes.report.source_panel import source_sentence
-from fastmes.report.summary import findings_html, table_html
-from fastmes.result import P_PLANET_CAVEAT, Candidate, Result
+from fastmes.report.summary import findings_html, period_sentence, shown_events, table_html
+from fastmes.result import P_PLANET_CAVEAT, Candidate, Event, Result
 from fastmes.signals.estimates import radius_error_share
 from fastmes.vetting.disposition import verdict
+from fastmes.vetting.event_flags import EVENT_FLAGS
 from fastmes.vetting.flags import FLAGS
 
 STYLE = """
@@ -97,6 +100,7 @@ def page_html(result: Result, stamp: str = "") -> str:
 {overall}
 <p class="aside">{escape(caption)}</p>
 {sections}
+{_events_html(result)}
 <p class="aside">{escape(_star_line(result))} Made by fastmes {escape(result.version)}.</p>
 </body></html>
 """
@@ -114,32 +118,50 @@ def _candidate_html(result: Result, number: int, candidate: Candidate, folded: F
     if gallery is not None:
         parts.append(gallery.as_html("Each transit alone"))
         parts.append(f'<p class="aside">{escape(_GALLERY_CAPTION)}</p>')
+    if candidate.transit_times and folded and len(folded.number):
+        picture = figure.timing_figure(result, candidate, folded)
+        parts.append(picture.as_html("Observed minus calculated times, and a river plot"))
     if candidate.transit_time_errs_d:
         parts.append(_times_html(candidate))
     if candidate.evidence is not None:
         picture = figure.significance_figure(candidate, candidate.evidence)
         parts.append(picture.as_html(f"The background and foreground of IMES. {P_PLANET_CAVEAT}"))
-    return "\n".join([*parts, _flags_html(candidate, result.config.flags)])
+    return "\n".join([*parts, _flags_html(candidate, FLAGS, result.config.flags)])
+
+
+def _events_html(result: Result) -> str:
+    shown, parts = shown_events(result.events), []
+    periods = single_periods(result, shown)
+    for event in shown:
+        detected = "detected" if event.detected else "not detected"
+        picture = figure.event_figure(result, event, periods.get(event.epoch))
+        parts += [
+            f"<h2>Event at {event.epoch:.3f}: SNR {event.snr:.1f}, {detected}</h2>",
+            f"<p>{escape(period_sentence(event))} {escape(source_sentence(event, result.curve))}</p>",
+            picture.as_html("The dip with its fit, its allowed periods and its source"),
+            _flags_html(event, EVENT_FLAGS, result.config.flags),
+        ]
+    return "\n".join(parts)
 
 
 def _times_html(candidate: Candidate) -> str:
     times = zip(candidate.transit_times, candidate.transit_time_errs_d, strict=True)
     rows = [[cell({"epoch": time, "epoch_err_d": error}, "epoch", ".4f")] for time, error in times]
     table = table_html(["Mid-transit time (d)"], rows, "words")
-    return f"<details><summary>The transits wander, so {len(rows)} were timed one by one.</summary>{table}</details>"
+    return f"<details><summary>The transits wander, so here are {len(rows)} of their times.</summary>{table}</details>"
 
 
-def _flags_html(candidate: Candidate, limits: Flags) -> str:
+def _flags_html(found: Candidate | Event, tests: Mapping[str, tuple[str, Sequence[str]]], limits: Flags) -> str:
     """Every test that was made, raised or not."""
     rows = []
-    for flag in dict.fromkeys([*candidate.flags, *FLAGS]):
-        meaning, names = FLAGS.get(flag, ("", ()))
-        values = [f"{name}\u00a0{_short(candidate.measures[name])}" for name in names if name in candidate.measures]
-        if values or flag in candidate.flags:
-            raised = "RAISED" if flag in candidate.flags else "no"
+    for flag in dict.fromkeys([*found.flags, *tests]):
+        meaning, names = tests.get(flag, ("", ()))
+        values = [f"{name}\u00a0{_short(found.measures[name])}" for name in names if name in found.measures]
+        if values or flag in found.flags:
+            raised = "RAISED" if flag in found.flags else "no"
             rows.append([flag, raised, ", ".join(values), meaning.format(**vars(limits))])
     if not rows:
-        return '<p class="aside">The tests for false positives were not made on this candidate.</p>'
+        return '<p class="aside">The tests for false positives were not made on it.</p>'
     return table_html(["Flag", "Raised", "Measured", "Raised if"], rows, "words")
 
 

@@ -1,4 +1,4 @@
-"""Where a candidate's signal comes from."""
+"""Where a signal comes from."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -7,11 +7,11 @@ from matplotlib.patches import Circle
 from fastmes.config import Flags
 from fastmes.lightcurve import LightCurve
 from fastmes.report import style
-from fastmes.result import Candidate
+from fastmes.result import Candidate, Event
 
 
-def source(axes: Axes, candidate: Candidate, limits: Flags) -> None:
-    east, north, error = (candidate.measures[f"source_{name}_arcsec"] for name in ("east", "north", "offset_err"))
+def source(axes: Axes, found: Candidate | Event, limits: Flags) -> None:
+    east, north, error = (found.measures[f"source_{name}_arcsec"] for name in ("east", "north", "offset_err"))
     style.label(axes, "Source of the signal", "East of the target (″)", "North of the target (″)")
     axes.plot(0, 0, "*", color=style.INK, markersize=11, label="Target")
     axes.plot(east, north, "o", color=style.MODEL, markersize=4, label="Source")
@@ -22,9 +22,9 @@ def source(axes: Axes, candidate: Candidate, limits: Flags) -> None:
     style.legend(axes, "best")
 
 
-def source_sentence(candidate: Candidate, curve: LightCurve | None) -> str:
-    if "source_offset_arcsec" in candidate.measures:
-        offset, error = candidate.measures["source_offset_arcsec"], candidate.measures["source_offset_err_arcsec"]
+def source_sentence(found: Candidate | Event, curve: LightCurve | None) -> str:
+    if "source_offset_arcsec" in found.measures:
+        offset, error = found.measures["source_offset_arcsec"], found.measures["source_offset_err_arcsec"]
         return f"The centroids put the source {offset:.1f}″ ± {error:.1f}″ from the target."
     if curve is None or not curve.centroids:
         return "The source was not located, since the files have no centroids."

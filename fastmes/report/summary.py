@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 from html import escape
 
 from fastmes.report.numbers import ERRORS_CAPTION, EVENT_NUMBERS, NUMBERS, SIGNIFICANCE, cell
-from fastmes.result import P_PLANET_CAVEAT, Candidate, Event, Result
+from fastmes.result import P_PLANET_CAVEAT, Candidate, Event, Result, detected_events
 
-SHOWN_EVENTS = 10
+SHOWN_EVENTS, SHOWN_ALIASES = 10, 8
 
 
 def summary_html(result: Result) -> str:
@@ -18,7 +18,7 @@ def findings_html(result: Result) -> str:
     """The verdict, the candidates, the events, the masks and the notes."""
     low_d, high_d = result.period_range_d
     detected = sum(candidate.detected for candidate in result.candidates)
-    verdict = f"{detected} signal{'s' * (detected > 1)} detected" if detected else "Nothing detected"
+    verdict = f"{detected} signal{'s' * (detected > 1)} detected" if detected else nothing_detected(result)
     searched = (
         f"{verdict} from {low_d:.4g} to {high_d:.4g} d, with the preset {result.preset}. "
         f"IMES is in SNR², and the threshold is {result.config.threshold:g}. Times are {result.time_system}."
@@ -33,9 +33,42 @@ def findings_html(result: Result) -> str:
     return f"<p>{escape(searched)}</p>{tables}" + f"<ul>{items}</ul>" * bool(items)
 
 
+def nothing_detected(result: Result) -> str:
+    return "No periodic signal detected" if detected_events(result) else "Nothing detected"
+
+
+def shown_events(events: Sequence[Event]) -> list[Event]:
+    """The detections first."""
+    return sorted(events, key=lambda one: not one.detected)[:SHOWN_EVENTS]
+
+
+def event_words(event: Event) -> dict[str, str]:
+    """What follows an event's numbers in a table, by heading."""
+    spec = ".3f" if event.aliases else ".0f" if (event.period_d or 0) >= 100 else ".1f"
+    return {
+        "Detected": "yes" if event.detected else "no",
+        "Partner": "–" if event.partner is None else f"{event.partner:.4f}",
+        "Period (d)": format(event.period_d, spec) if event.period_d else "–",
+        "68% interval": f"{event.period_low_d:{spec}}–{event.period_high_d:{spec}}" if event.period_d else "–",
+        "Flags": ",".join(event.flags) or "–",
+    }
+
+
+def period_sentence(event: Event) -> str:
+    if event.partner is None:
+        words = event_words(event)
+        return f"If it is a planet's, the period is about {words['Period (d)']} d ({words['68% interval']})." * bool(
+            event.period_d
+        )
+    listed = ", ".join(f"{one['period_d']:.3f} d ({one['probability']:.0%})" for one in event.aliases[:SHOWN_ALIASES])
+    more = f", and {len(event.aliases) - SHOWN_ALIASES} less likely" * (len(event.aliases) > SHOWN_ALIASES)
+    pair = f"The dips at {min(event.epoch, event.partner):.3f} and {max(event.epoch, event.partner):.3f} match."
+    return pair + f" The data allow {listed}{more}." * bool(listed)
+
+
 def events_heading(events: Sequence[Event]) -> str:
     counted = "1 transit-shaped dip belongs" if len(events) == 1 else f"{len(events)} transit-shaped dips belong"
-    return f"{counted} to no candidate or mask" + f"; the {SHOWN_EVENTS} strongest" * (len(events) > SHOWN_EVENTS) + ":"
+    return f"{counted} to no candidate or mask" + f"; {SHOWN_EVENTS} are shown" * (len(events) > SHOWN_EVENTS) + ":"
 
 
 def table_html(headings: Sequence[str], rows: Iterable[Sequence[str]], kind: str = "numbers") -> str:
@@ -69,9 +102,11 @@ def _candidates_html(candidates: Sequence[Candidate]) -> str:
 
 
 def _events_html(events: Sequence[Event]) -> str:
+    if not events:
+        return ""
     rows = [
-        [cell(vars(one), name, spec) for name, (_, spec) in EVENT_NUMBERS.items()] + [""]
-        for one in events[:SHOWN_EVENTS]
+        [*(cell(vars(one), name, spec) for name, (_, spec) in EVENT_NUMBERS.items()), *event_words(one).values()]
+        for one in shown_events(events)
     ]
-    table = table_html([*(heading for heading, _ in EVENT_NUMBERS.values()), ""], rows)
-    return f"<p>{events_heading(events)}</p>{table}" * bool(events)
+    table = table_html([*(heading for heading, _ in EVENT_NUMBERS.values()), *event_words(events[0])], rows)
+    return f"<p>{events_heading(events)}</p>{table}"

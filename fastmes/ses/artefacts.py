@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 
 from fastmes.conditioning.gaps import REACH
+from fastmes.conditioning.outliers import MAD_TO_SIGMA
 from fastmes.conditioning.whitening import Whitened
 from fastmes.fft import inverse_plan
 
@@ -18,6 +19,17 @@ FLARE_DECAY_CADENCES = (1.0, 3.0, 8.0)
 def artefact_snr(whitened: Whitened) -> np.ndarray:
     """The greatest SNR of any artefact that starts or ends at each cadence, in the PSD's noise."""
     return np.abs(_snr(whitened, *_artefact_spectra(whitened.size))).max(axis=0)
+
+
+def snr_by_kind(whitened: Whitened, left: Whitened, near: np.ndarray) -> dict[str, list[float]]:
+    """The best step and the best decay in the cadences `near`: in the flux, and in what a fit has `left` of it.
+
+    Each filter is scaled by its scatter in the second.
+    """
+    both = np.abs([_snr(one, *_artefact_spectra(one.size)) for one in (whitened, left)])
+    scatter = np.median(both[1][:, left.good], axis=1) * MAD_TO_SIGMA
+    best = both[:, :, near].max(axis=2, initial=0) / np.maximum(scatter, 1)
+    return {"step": best[:, 1].tolist(), "decay": best[:, 2:].max(axis=1).tolist()}
 
 
 def flare_snr(whitened: Whitened) -> np.ndarray:

@@ -21,6 +21,7 @@ REACHES = np.array([3.5, 4.2, 5.0, 6.0, 7.5, 10.0, 14.0, 22.0, 40.0, 80.0, 200.0
 LOWEST_SNR, GENTLE_SLOPE, STEEP_SLOPE = 3.0, 0.5, 12.0
 TYPICAL_SNR, TYPICAL_DAYS = 5.0, 2000.0  # to which the typical numbers refer; four years, with gaps' edges weighted
 SWEEPS = 6
+LONE_PRIOR = np.array([0.02, 0.08, 0.3, 0.3, 0.3, 0.0])  # as CLASS_PRIOR, for transits too rare to fold
 ERROR_CADENCES, ERROR_SNR = 0.6, 5.0  # at which the sampling, and the noise, leave a dip's size unknown by a factor e
 
 
@@ -36,6 +37,7 @@ class Rates(NamedTuple):
     log_depth: np.ndarray
     log_error: np.ndarray  # how far those two may lie from another transit's of the same planet
     xi: np.ndarray  # (dips,), what each adds to SNR², with the counts of all the others
+    own_share: float  # of the counts, that belongs to the star's data, and not to the days that the prior stands for
 
 
 def glitch_rates(dips: Sequence[np.ndarray], exposure: float, settings: Glitches, fitted: bool = True) -> Rates:
@@ -45,10 +47,7 @@ def glitch_rates(dips: Sequence[np.ndarray], exposure: float, settings: Glitches
     # The likelihood of the best cell, times the width in log depth over which it stays that high.
     peak = np.exp(tempered**2 / 2) * np.sqrt(2 * np.pi) / tempered
     peak *= fitted * gap_factor(joined["from_gap_d"], settings) / (exposure + prior_cadences)
-    kinds = np.column_stack([peak, peak * np.exp(joined["oddness"])])
-    strengths = _shape(joined["snr"][:, None]) / _AREAS
-    likelihood = np.einsum("ek,ed,es->ekds", kinds, joined["cells"], strengths, order="C")
-    likelihood = likelihood.reshape(len(joined), 2 * len(CLASS_PRIOR) * len(REACHES))
+    likelihood = peak[:, None] * _densities(joined)
 
     typical = np.array([[settings.typical_dips], [settings.typical_artefacts]]) * np.gradient(np.log(REACHES))
     typical *= (REACHES / TYPICAL_SNR) ** -np.array([[settings.dip_slope], [settings.artefact_slope]])
@@ -58,7 +57,27 @@ def glitch_rates(dips: Sequence[np.ndarray], exposure: float, settings: Glitches
     duration = row_durations()[joined["row"]]
     error = settings.alike_share + ERROR_CADENCES / duration + (ERROR_SNR / joined["snr"]) ** 2
     sizes = (np.log(duration), np.log(joined["depth"]), error)
-    return Rates(likelihood, prior, counts, shares, joined["temper"].copy(), *sizes, xi)
+    return Rates(
+        likelihood, prior, counts, shares, joined["temper"].copy(), *sizes, xi, exposure / (exposure + prior_cadences)
+    )
+
+
+def like_glitches(
+    dips: np.ndarray, counts: np.ndarray, rates: Rates, settings: Glitches, gap_power: float
+) -> np.ndarray:
+    """For each dip, the glitches of its shape that the data should hold in an e-fold of SNR, under its row of `counts`.
+
+    They count for more at durations that are rare among lone transits.
+    """
+    density = np.sum(_densities(dips) * np.maximum(counts, rates.prior), axis=1) / (dips["cells"] @ LONE_PRIOR)
+    return density * rates.own_share * gap_factor(dips["from_gap_d"], settings) ** gap_power
+
+
+def _densities(dips: np.ndarray) -> np.ndarray:
+    """Shape (dips, components): how well one glitch of each component would explain each dip."""
+    kinds, strengths = np.exp(np.outer(dips["oddness"], [0, 1])), _shape(dips["snr"][:, None]) / _AREAS
+    densities = np.einsum("ek,ed,es->ekds", kinds, dips["cells"], strengths, order="C")
+    return densities.reshape(len(dips), 2 * len(CLASS_PRIOR) * len(REACHES))
 
 
 def _shape(snr: np.ndarray) -> np.ndarray:

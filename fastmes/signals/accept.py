@@ -7,6 +7,7 @@ import numpy as np
 
 from fastmes.conditioning.segments import Segment
 from fastmes.conditioning.whitening import Whitened
+from fastmes.config import Config
 from fastmes.context import StarContext
 from fastmes.finders.proposal import Proposal
 from fastmes.masks import MARGIN, covered
@@ -70,6 +71,11 @@ def accept(star: StarContext, proposal: Proposal, least_imes: float = -np.inf, a
     return (aliases and _deeper_half(star, signal, traced.transits(planet))) or signal
 
 
+def least_wandering_imes(strict: Signal | None, config: Config) -> float:
+    """For a wandering train to be taken in place of the best strict signal."""
+    return strict.imes + config.wandering.clear_gain if strict and strict.imes >= config.threshold else -np.inf
+
+
 def _swinging(best: Scored) -> Planet | None:
     """A strict detection at the times of a swing, if that is clearly better. Strong transits are timed one by one."""
     star, peak, config = best.star, best.trigger.peak, best.star.config
@@ -78,11 +84,7 @@ def _swinging(best: Scored) -> Planet | None:
     trains = star.trains
     with star.clock.stage("wandering"):
         found = trains.best_near(best.trigger.planet)
-    if found is None or found.imes < peak.imes + config.wandering.clear_gain:
-        return None
-    planet = found.planet
-    late_d = replace(planet, times=()).mask.offsets_d(np.array(planet.times))
-    return planet if 24 * np.abs(late_d).max() > config.signals.wander_durations * planet.duration_h else None
+    return found.planet if found and found.imes >= peak.imes + config.wandering.clear_gain else None
 
 
 def _timed(

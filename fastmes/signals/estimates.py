@@ -76,7 +76,9 @@ def estimate(signal: Signal, star: StarContext) -> Estimate:
         return found
     times, errors_d = np.array(planet.times), np.array(signal.time_errs_d)
     if not signal.time_errs_d:
-        times, errors_d = _timed_alone(planet, stacks_of(residuals, planet, host, singly=True), chords, weights @ values.T)
+        times, errors_d = _timed_alone(
+            planet, stacks_of(residuals, planet, host, singly=True), chords, weights @ values.T
+        )
     return _at_times(found, np.rint((times - planet.epoch) / planet.period_d) - first, times, errors_d)
 
 

@@ -5,9 +5,12 @@ from dataclasses import dataclass, field, replace
 
 from fastmes.context import StarContext
 from fastmes.finders.proposal import Finder, Proposal
+from fastmes.masks import Mask
 from fastmes.population.planet import Planet
-from fastmes.signals.accept import Signal, accept, remains
+from fastmes.signals.accept import Signal, accept, least_wandering_imes, remains
 from fastmes.signals.duplicates import merged
+from fastmes.signals.lone_events import lone_events
+from fastmes.signals.lone_odds import Judged, judged
 from fastmes.signals.scoring import lies_within
 from fastmes.signals.waves import is_wave
 
@@ -23,11 +26,31 @@ class Loop:
     star: StarContext
     finders: Sequence[Finder]  # the quickest first
     period_d: tuple[float, float]
+    wandering: Finder | None = None
     waves: list[Planet] = field(default_factory=list)  # proposals that proved to be smooth variations
+    lone: list[Planet] = field(default_factory=list)  # detected events, which are removed as signals are
+    _removed: tuple = ((), ())  # from `star`
+    _judged: dict[tuple, tuple[StarContext, list[Judged]]] = field(default_factory=dict)
 
     def find_signals(self) -> list[Signal]:
-        """All that is at least marginal, echoes and signals outside the range too. Failing those, the best trigger."""
-        config, signals, settled = self.star.config, list[Signal](), True
+        """All that is at least marginal, echoes and signals outside the range too. Failing those, the best trigger.
+
+        Events come after the detections, whose transits they could be, and before the rest, which they could make.
+        """
+        signals = self._periodic_signals([])
+        detections = [one for one in signals if one.imes >= self.star.config.threshold]
+        self.lone = [one.event.planet for one in self.events_beside(detections)[1] if one.detected]
+        return self._periodic_signals(detections) if self.lone else signals
+
+    def events_beside(self, signals: Sequence[Signal]) -> tuple[StarContext, list[Judged]]:
+        """The star less `signals`, with its events in, and those events."""
+        if (removed := self._removal(signals)) not in self._judged:
+            star = self._without(removed)
+            self._judged[removed] = star, judged(star, lone_events(star)) if star.config.glitches.model else []
+        return self._judged[removed]
+
+    def _periodic_signals(self, signals: list[Signal]) -> list[Signal]:
+        config, settled = self.star.config, True
         tried: list[list[float]] = [[]]  # the periods of each set of signals that was settled and looked past
         for _ in range(PASSES_PER_CANDIDATE * config.signals.max_count):
             wanted = len(self.candidates(signals)) < config.signals.max_count
@@ -53,10 +76,19 @@ class Loop:
         return self.period_d[0] / slack <= planet.period_d <= self.period_d[1] * slack
 
     def without(self, signals: Sequence[Signal]) -> StarContext:
-        """The star less those of `signals` that are at least marginal. An echo is no transit, and is only masked."""
+        """The star less the detected events, and less those of `signals` that are at least marginal."""
+        planets, masks = self._removal(signals)
+        return self._without(((*planets, *self.lone), masks))
+
+    def _removal(self, signals: Sequence[Signal]) -> tuple[tuple[Planet, ...], tuple[Mask, ...]]:
+        """An echo is no transit, and is only masked."""
         removed = [one for one in signals if one.imes >= self.star.config.marginal_imes]
-        planets = [one.planet for one in removed if one.source is None]
-        self.star = self.star.without(planets, [one.planet.mask for one in removed if one.source])
+        planets = tuple(one.planet for one in removed if one.source is None)
+        return planets, tuple(one.planet.mask for one in removed if one.source)
+
+    def _without(self, removed: tuple) -> StarContext:
+        if removed != self._removed:
+            self.star, self._removed = self.star.without(*removed), removed
         return self.star
 
     def _has_strong_dips(self, signals: Sequence[Signal]) -> bool:
@@ -64,6 +96,15 @@ class Loop:
         return bool(star.events) and (star.dips["snr"] > star.config.glitches.strong_snr).sum() > 1
 
     def _best_signal(self) -> Signal | None:
+        """A strict detection may be part of a wandering train, so the best of those is its rival even then."""
+        best, config = self._best_strict(), self.star.config
+        least = max(config.threshold, config.wandering.threshold, least_wandering_imes(best, config))
+        for proposal in self.wandering(self.star) if self.wandering else ():
+            signal = self._offered(proposal) if proposal.trigger and proposal.trigger.imes >= least else None
+            best = signal if signal and signal.imes >= least else best
+        return best
+
+    def _best_strict(self) -> Signal | None:
         """The first detection, or else the best signal within the range."""
         best, config = None, self.star.config
         for proposal in (proposal for finder in self.finders for proposal in finder(self.star)):
@@ -123,7 +164,8 @@ class Loop:
     def _without_others(self, signal: Signal, others: Sequence[Signal]) -> Signal | None:
         """A strong signal stays as it was if it is still in the flux, and only the masks spoil its score."""
         star, planet, config = self.without(others), signal.planet, self.star.config
-        again = accept(star, Proposal(replace(planet, times=()), swamps=signal.swamps), config.marginal_imes)
+        proposal = Proposal(replace(planet, times=()), swamps=signal.swamps, wanders=signal.peak.charge > 0)
+        again = accept(star, proposal, config.marginal_imes)
         if again and not self._is_same(again, signal):
             better = again.imes > signal.imes and self.in_range(again.planet) >= self.in_range(planet)
             again = again if better else None

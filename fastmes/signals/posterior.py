@@ -50,6 +50,8 @@ class Posterior:
         allowed = (chord >= 0) & (chord < last) & (values[:, DEPTH] > 0) & (reach_d < np.ptp(self.stacks.offset_d) / 2)
         log_density = np.full(len(values), -np.inf)
         chi2 = self.stacks.chi2(self.dips(values[allowed])).sum(axis=0)
+        if not self.stacks.number.any():  # one transit says nothing of the period, and the samples must stay in bounds
+            chi2 += (24 * values[allowed, PERIOD] / self.planet.duration_h) ** 2
         log_density[allowed] = np.log(self.chords.prior[chord[allowed].astype(int)]) - chi2 / 2
         return log_density
 

@@ -30,12 +30,16 @@ def with_smooth_times(planet: Planet, noise: Sequence[Whitened], star: Star) -> 
     for _ in range(PASSES):
         late, root = _measured(replace(planet, times=tuple(start + moved * duration_d)), noise, star)
         moved, variance = _smoothed(moved + np.clip(late, -MOST_MOVE_DURATIONS, MOST_MOVE_DURATIONS), root, priors)
-    times, recorded = start + moved * duration_d, np.concatenate([one.segment.time[one.segment.recorded] for one in noise])
+    times, recorded = (
+        start + moved * duration_d,
+        np.concatenate([one.segment.time[one.segment.recorded] for one in noise]),
+    )
     # An orbit without a time is taken to lie on the line, so it is left out only if neither place was observed.
-    kept = np.any([np.ptp(np.searchsorted(recorded, one + [[-duration_d], [duration_d]]), axis=0) for one in (times, line)], axis=0)
-    period_d, epoch = np.polyfit(orbits[kept], times[kept], 1).tolist()
-    timed = replace(planet, period_d=period_d, epoch=epoch, times=tuple(times[kept].tolist()))
-    return timed, tuple((duration_d * np.sqrt(variance[kept])).tolist())
+    kept = np.any(
+        [np.ptp(np.searchsorted(recorded, one + [[-duration_d], [duration_d]]), axis=0) for one in (times, line)],
+        axis=0,
+    )
+    return planet.at_times(orbits[kept], times[kept]), tuple((duration_d * np.sqrt(variance[kept])).tolist())
 
 
 def _measured(planet: Planet, noise: Sequence[Whitened], star: Star) -> tuple[np.ndarray, np.ndarray]:
@@ -59,7 +63,9 @@ def _smoothed(late: np.ndarray, root: np.ndarray, priors: Sequence[np.ndarray]) 
 
     factors = [np.linalg.cholesky(np.eye(len(late)) + root[:, None] * prior * root) for prior in priors]
     whitened = [solve_triangular(factor, root * late, lower=True) for factor in factors]
-    evidence = np.array([-one @ one / 2 - np.log(np.diag(factor)).sum() for one, factor in zip(whitened, factors, strict=True)])
+    evidence = np.array(
+        [-one @ one / 2 - np.log(np.diag(factor)).sum() for one, factor in zip(whitened, factors, strict=True)]
+    )
     best = int(np.argmax(evidence + LOG_ODDS_AGAINST * (np.arange(len(priors)) == 0)))
     gain = solve_triangular(factors[best], root[:, None] * priors[best], lower=True)
     return whitened[best] @ gain, np.maximum(np.diag(priors[best]) - np.sum(gain**2, axis=0), 1e-12)

@@ -1,6 +1,5 @@
 """Transit times that wander from the ephemeris."""
 
-from dataclasses import replace
 
 import numpy as np
 
@@ -51,6 +50,4 @@ def with_measured_times(planet: Planet, trace: Trace, settings: Signals) -> Plan
         found[found] = np.abs(late_d[found] - smooth_d) < duration_d / 2 + trace.cadence_d
     if found.sum() < 2 or np.sum(found & moved) < max(1, settings.wander_share * found.sum()):
         return None
-    times = (predicted + late_d)[found]
-    period_d, epoch = np.polyfit(number[found], times, 1)
-    return replace(planet, period_d=float(period_d), epoch=float(epoch), times=tuple(map(float, times)))
+    return planet.at_times(number[found], (predicted + late_d)[found])

@@ -7,6 +7,7 @@ import numpy as np
 
 from fastmes.bank.templates import LONGEST_DUTY_CYCLE, load_bank
 from fastmes.conditioning.segments import with_planet
+from fastmes.config import Config
 from fastmes.context import StarContext
 from fastmes.finders.proposal import Proposal, seed_reach, trigger_near
 from fastmes.mes.cells import transit_scores
@@ -21,7 +22,7 @@ from fastmes.population.orbits import EARTH_RADII_PER_SUN, draw_orbits, transit_
 from fastmes.population.planet import Planet
 from fastmes.population.reference import POPULATIONS
 from fastmes.population.shapes import depth_per_area
-from fastmes.signals.accept import accept
+from fastmes.signals.accept import accept, least_wandering_imes
 from fastmes.simd import LANES
 from fastmes.timing import Clock
 
@@ -55,6 +56,7 @@ class Injector:
     star: StarContext
     grid: Grid
     window_d: tuple[float, float]
+    wanders: bool = False  # whether the planets' times swing, and are searched for as such
 
     def draw(self, trigger_snr: float, rng: np.random.Generator) -> Draw:
         """A planet from the occurrence and geometric priors, of a radius that could score like the trigger."""
@@ -67,6 +69,8 @@ class Injector:
             period_d, axis.middle + period_d * rng.uniform(-0.5, 0.5), duration_h, 0.0, float(orbit.impact[0])
         )
 
+        planet = self.star.trains.with_random_swing(planet, rng) if self.wanders else planet
+
         depth_of_earth = (
             depth_per_area(planet.impact, limb_darkening(star)) / (EARTH_RADII_PER_SUN * star.radius_or_solar) ** 2
         )
@@ -78,7 +82,7 @@ class Injector:
         planet = replace(planet, depth_ppm=1e6 * min(float(depth_of_earth * radius**2), DEEPEST))
 
         per_planet = np.ptp(self.window_d) * transit_probability(period_d, star.scaled_density, eccentricity)
-        per_planet *= settings.rate_factor
+        per_planet *= rate_factor(self.star.config, self.wanders)
         rate = per_planet * (edges[part + 1] - edges[part]) / ranges.shares[part]
         return Draw(planet, rate, per_planet * (everything - quieter))
 
@@ -95,6 +99,9 @@ class Injector:
         series = connect(star.scores, axis, wanted=lambda time: np.abs(planet.mask.offsets_d(time)) < near_d)
         trigger = trigger_near(star, planet, series, self.grid, SEEDS)
         signal = accept(star, Proposal(trigger.planet, trigger, asked_for=True)) if trigger else None
+        if self.wanders:
+            least_imes = least_wandering_imes(signal, config)
+            signal = accept(star, Proposal(planet, wanders=True), least_imes)
         tolerance_d = max(config.significance.timing_durations * planet.duration_h / 24, axis.cadence_d)
         if signal is None or timing_error_d(signal.planet, planet, axis.span_d) > tolerance_d:
             return None
@@ -110,6 +117,13 @@ class Injector:
         return float(np.sqrt(values[VARIANCE].sum()) * min(cadences / load_bank().duration_cadences[template], 1))
 
 
+def rate_factor(config: Config, wanders: bool) -> float:
+    """What the reference population is multiplied by."""
+    return config.significance.rate_factor * (config.wandering.share if wanders else 1.0)
+
+
 def timing_error_d(found: Planet, planet: Planet, span_d: float) -> float:
-    """How far the transits that were found fall from the planet's, at worst."""
+    """How far the transits that were found fall from the planet's: at worst, or as a rule if they were timed."""
+    if found.times:
+        return float(np.median(np.abs(planet.mask.offsets_d(np.array(found.times)))))
     return abs(planet.offset_d(found.epoch)) + abs(found.period_d - planet.period_d) * span_d / 2 / planet.period_d

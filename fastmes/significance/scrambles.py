@@ -14,6 +14,7 @@ from fastmes.mes.peaks import Trigger, best_trigger
 from fastmes.mes.screen.bands import Band, screen, tuned_band
 from fastmes.mes.screen.groups import COMMON_STEP
 from fastmes.mes.series import Series
+from fastmes.mes.wandering.trains import Trains
 from fastmes.signals.scoring import best_alias
 from fastmes.significance.pieces import Pieces, Shifts
 
@@ -30,14 +31,15 @@ class Scrambler:
     grid: Grid
     whole_grid: Grid
     config: Config
+    wanders: bool  # whether the search is for wandering trains
 
     @classmethod
-    def of(cls, star: StarContext, grid: Grid) -> "Scrambler":
+    def of(cls, star: StarContext, grid: Grid, wanders: bool = False) -> "Scrambler":
         config, (low_d, high_d) = star.config, grid.period_d(np.array([grid.first, grid.last]))
         floor_snr = min(FLOOR_SNR, config.screen.floor_snr)
         band = tuned_band(star.pools, grid, low_d, high_d, replace(config.screen, floor_snr=floor_snr))
         pieces = (Shifts if config.significance.null == "shifted" else Pieces).of(star.series, low_d, config)
-        return cls(star.series, band, pieces, grid, star.whole_grid, config)
+        return cls(star.series, band, pieces, grid, star.whole_grid, config, wanders)
 
     def scrambles(self, count: int, rng: np.random.Generator) -> Iterator[tuple[Series, Band]]:
         """Scrambled copies. Each one reuses the memory of the last."""
@@ -50,15 +52,18 @@ class Scrambler:
             yield series, band
 
     def triggers(self, count: int, rng: np.random.Generator) -> Iterator[Trigger | None]:
-        """The best trigger of each of `count` scrambles. One that an alias beats belongs to another chunk."""
-        config = self.config
+        """The best trigger of each of `count` scrambles."""
         for series, band in self.scrambles(count, rng):
-            seeds = screen(band, self.grid, self.config.screen)
-            maxima = climb(series, self.grid, seeds.number, seeds.phase, self.config)
-            trigger = best_trigger(series, self.grid, maxima, config)
-            if trigger and config.signals.settle and trigger.imes >= config.marginal_imes:
-                trigger = trigger if best_alias(trigger, series, self.whole_grid, config) is trigger else None
-            yield trigger
+            trains = Trains(series, self.whole_grid, self.config)
+            yield trains.best_within(self.grid) if self.wanders else self._best_strict(series, band)
+
+    def _best_strict(self, series: Series, band: Band) -> Trigger | None:
+        """One that an alias beats belongs to another chunk."""
+        config, seeds = self.config, screen(band, self.grid, self.config.screen)
+        trigger = best_trigger(series, self.grid, climb(series, self.grid, seeds.number, seeds.phase, config), config)
+        if trigger and config.signals.settle and trigger.imes >= config.marginal_imes:
+            return trigger if best_alias(trigger, series, self.whole_grid, config) is trigger else None
+        return trigger
 
     def best_imes(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """The best trigger's IMES in each of `count` scrambles; minus infinity where there is none."""

@@ -14,11 +14,11 @@ from fastmes.mes.grid import Grid, period_prior
 from fastmes.population.orbits import transit_probability
 from fastmes.population.planet import Planet
 from fastmes.population.reference import POPULATIONS
-from fastmes.result import Candidate, Evidence, Result, other_signals
+from fastmes.result import Candidate, Evidence, Result, detected_events, other_signals
 from fastmes.signals.scoring import scored
 from fastmes.significance.budget import INJECTED, MASKED, UNMASKED, Budget
 from fastmes.significance.extrapolation import BIN_WIDTH, N_BINS, histogram
-from fastmes.significance.injections import Injector
+from fastmes.significance.injections import Injector, rate_factor
 from fastmes.significance.odds import N_SUMS, STRONGEST_Y, TRIED, Odds, Tally, entropy_limit, false_alarm, odds
 from fastmes.significance.scrambles import Scrambler
 from fastmes.timing import Progress
@@ -41,6 +41,10 @@ class Trials:
     star: StarContext
     candidate: Candidate
     others: Sequence[Planet]
+
+    @property
+    def wanders(self) -> bool:
+        return self.candidate.wander_charge > 0
 
     @cached_property
     def window_d(self) -> tuple[float, float]:
@@ -72,22 +76,26 @@ class Trials:
         occurrence, eccentricity = POPULATIONS[settings.population]
         transiting = occurrence.per_day(period_d).sum()
         transiting *= transit_probability(period_d, self.star.host.scaled_density, eccentricity)
-        return float(settings.stray_share * settings.rate_factor * transiting * np.ptp(self.window_d))
+        return float(
+            settings.stray_share * rate_factor(self.star.config, self.wanders) * transiting * np.ptp(self.window_d)
+        )
 
     @cached_property
     def injector(self) -> Injector | None:
         """None if the candidate's mask leaves too little data."""
         masked = self.star.without(self.others, [self.candidate.mask])
-        return Injector(masked, self.grid, self.window_d) if masked.events else None
+        return Injector(masked, self.grid, self.window_d, self.wanders) if masked.events else None
 
     @cached_property
     def scramblers(self) -> tuple[Scrambler, Scrambler]:
         assert self.injector is not None
         unmasked = self.injector.star.without(self.others)
         if self.star.config.signals.settle:  # in the noise that the trigger was scored in
-            best = scored(unmasked, Proposal(Planet.of(self.candidate)), aliases=False)
+            best = scored(unmasked, Proposal(Planet.of(self.candidate), wanders=self.wanders), aliases=False)
             unmasked = best.star if best else unmasked
-        return Scrambler.of(unmasked, self.grid), Scrambler.of(self.injector.star, self.grid)
+        return Scrambler.of(unmasked, self.grid, self.wanders), Scrambler.of(
+            self.injector.star, self.grid, self.wanders
+        )
 
 
 def weigh_candidates(
@@ -105,7 +113,8 @@ def weigh_candidates(
     weighed, notes = list(result.candidates), []
     for index, candidate in enumerate(result.candidates):
         name = f"The candidate at {candidate.period_d:.4f} d"
-        trials = Trials(star, candidate, [*map(Planet.of, other_signals(result, candidate))])
+        others = [*map(Planet.of, other_signals(result, candidate)), *map(Planet.once, detected_events(result))]
+        trials = Trials(star, candidate, others)
         if candidate.imes < settings.from_imes:
             notes.append(
                 f"{name} has no P_planet: its IMES is under the preliminary threshold of {settings.from_imes:g}."
@@ -124,6 +133,8 @@ def weigh_candidates(
                 progress(stage, *_done_and_most(tally, budget, settings))
         assert found is not None
         weighed[index] = _weighed(trials, tally, found, result.period_range_d)
+        if trials.wanders:
+            notes.append(f"{name} wanders. Its P_planet takes {star.config.wandering.share:.0%} of planets to do so.")
         limit = entropy_limit(candidate.n_transits, star.axis.span_d)
         if candidate.n_transits <= FEW_TRANSITS and trials.y > limit:
             warn(

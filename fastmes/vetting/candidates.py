@@ -30,6 +30,7 @@ def candidate_of(signal: Signal, signals: Sequence[Signal], star: StarContext, c
                 **measure(signal.planet, signal.trace, others, curve, star.host, star.config),
                 **source_measures(signal.planet, segments, curve.centroids, star.host),
             }
+    measures |= {"wander_charge": peak.charge} if peak.charge else {}
     planet, flags = found.planet, raised(measures, star.config.flags)
     return Candidate(
         period_d=planet.period_d,
@@ -44,7 +45,7 @@ def candidate_of(signal: Signal, signals: Sequence[Signal], star: StarContext, c
         cmes=peak.cmes,
         mmes=peak.mmes,
         imes=peak.imes,
-        detected=peak.imes >= star.config.threshold,
+        detected=peak.imes >= star.config.threshold_for(peak.charge),
         flags=flags,
         disposition=disposition_of(flags) if measures else None,
         measures={name: float(value) for name, value in measures.items()},

@@ -72,6 +72,10 @@ FLAGS = {
 }
 
 
+def is_off_target(measures: dict[str, float], limits: Flags) -> bool:
+    return measures.get("source_offset_arcsec", 0.0) > limits.source_sigma * measures.get("source_offset_err_arcsec", 1)
+
+
 def raised(measures: dict[str, float], limits: Flags) -> list[str]:
     """The names of the flags that one star's `measures` raise."""
 
@@ -88,7 +92,6 @@ def raised(measures: dict[str, float], limits: Flags) -> list[str]:
     pulse = (
         measures.get("brightening_snr", 0.0) > limits.pulse_snr and measures["brightening_share"] > limits.pulse_share
     )
-    source_sigma = measures.get("source_offset_arcsec", 0.0) / measures.get("source_offset_err_arcsec", 1.0)
     tests = {
         "rolling_band": measures.get("year_offset_share", 1.0) < limits.year_share or over("rolling_band_share"),
         "coherent_variability": smooth or over("wing_share", "wing_snr") or (over("brightening_snr") and shares > 1),
@@ -98,6 +101,6 @@ def raised(measures: dict[str, float], limits: Flags) -> list[str]:
         "too_large": measures.get("radius_low_earth", 0.0) > limits.radius_earth,
         "uneven_depths": over("depth_scatter_sigma", "depth_scatter_share"),
         "resonant": measures.get("resonance_offset_share", 1.0) < limits.resonance_share,
-        "centroid_offset": source_sigma > limits.source_sigma,
+        "centroid_offset": is_off_target(measures, limits),
     }
     return [name for name, hit in tests.items() if hit]

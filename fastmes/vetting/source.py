@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastmes.conditioning.outliers import MAD_TO_SIGMA
 from fastmes.conditioning.segments import Segment, dips_of
 from fastmes.lightcurve import Centroids
 from fastmes.population.planet import Planet
@@ -21,7 +22,6 @@ OUTLIER_SIGMA = 4.0
 LEAST_SNR = 3.0  # of the drop in the aperture's light; under this it locates nothing
 # The aperture cuts off part of a star's image, which moves its centre. A neighbour lies about so far from the target.
 FLOOR_PIXELS, NEIGHBOUR_PIXELS = 0.13, 1.5
-MEDIAN_OF_NORMAL = 0.6745  # of its absolute value
 
 
 class Drops(NamedTuple):
@@ -62,7 +62,7 @@ def source_measures(
 def _inliers(value: np.ndarray, variance: np.ndarray) -> np.ndarray:
     """The transits whose moments lie near the median's. A jump in the pointing moves them far."""
     miss = np.abs(value[1:] - np.median(value[1:], axis=1, keepdims=True)) / np.sqrt(variance[1:])
-    usual = np.maximum(np.median(miss, axis=1, keepdims=True) / MEDIAN_OF_NORMAL, 1)
+    usual = np.maximum(np.median(miss, axis=1, keepdims=True) * MAD_TO_SIGMA, 1)
     return (miss <= OUTLIER_SIGMA * usual).all(axis=0)
 
 
@@ -89,7 +89,7 @@ def _drops(planet: Planet, segments: Sequence[Segment], centroids: Sequence[Cent
         value, unit = -np.einsum("swc,wc->sw", series[:, rows], weights), np.sum(weights**2, axis=1)
         controls, transits = whole & ~is_transit, whole & is_transit
         if controls.sum() >= LEAST_CONTROLS and transits.any():
-            noise = np.median(value[:, controls] ** 2 / unit[controls], axis=1) / MEDIAN_OF_NORMAL**2
+            noise = np.median(value[:, controls] ** 2 / unit[controls], axis=1) * MAD_TO_SIGMA**2
             variance = np.outer(np.maximum(noise, 1e-30), unit[transits])
             yield Drops(value[:, transits], variance, np.full(transits.sum(), _floor_arcsec(part, series[1:, seen])))
 

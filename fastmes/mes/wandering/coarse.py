@@ -34,7 +34,9 @@ class Coarse(NamedTuple):
 @cache
 def duration_classes() -> Classes:
     log_width = np.log(load_bank().shapes[CENTRED_ROWS].sum(axis=1))
-    centres = np.arange(log_width.max() - np.log(CLASS_RATIO) / 2, np.log(NARROWEST_CADENCES), -np.log(CLASS_RATIO))[::-1]
+    centres = np.arange(log_width.max() - np.log(CLASS_RATIO) / 2, np.log(NARROWEST_CADENCES), -np.log(CLASS_RATIO))[
+        ::-1
+    ]
     distance = np.abs(log_width[:, None] - centres)
     return Classes(distance.argmin(axis=0), N_SHIFTS * DURATION_WIDTHS * np.exp(centres), distance.argmin(axis=1))
 
@@ -58,7 +60,12 @@ def coarse_series(series: Series, wanted: Sequence[int]) -> dict[int, Coarse]:
 
 @kernel
 def sum_bins(
-    codes: np.ndarray, table: np.ndarray, untemper: np.ndarray, templates: np.ndarray, steps: np.ndarray, sums: np.ndarray
+    codes: np.ndarray,
+    table: np.ndarray,
+    untemper: np.ndarray,
+    templates: np.ndarray,
+    steps: np.ndarray,
+    sums: np.ndarray,
 ) -> None:
     """Each tick adds its corrected SNR times its weight. A strong dip keeps the weight of the noise around it."""
     for i in range(len(templates)):

@@ -1,7 +1,7 @@
 """The best swinging train: in a range of periods, or near an ephemeris."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -59,6 +59,18 @@ class Trains:
             found += self._weighed(trains, coarse, swings)
         return _best(found)
 
+    def with_random_swing(self, planet: Planet, rng: np.random.Generator) -> Planet:
+        """Flat in amplitude and in frequency, over what is searched."""
+        axis, orbits = self.grid.axis, self._orbits(planet.period_d)
+        angle = 2 * np.pi * rng.random() * self._reach(orbits)[0] / orbits
+        number = np.arange(-orbits, orbits + 1)
+        number = number[
+            np.abs(planet.epoch + number * planet.period_d - axis.middle) < axis.span_d / 2 + planet.period_d
+        ]
+        late = rng.uniform(0, self.config.wandering.most_durations) * np.sin(angle * number + rng.uniform(0, 2 * np.pi))
+        times = planet.epoch + number * planet.period_d + late * planet.duration_h / 24
+        return planet.at_times(number, times)
+
     def charge(self, period_d: float) -> float:
         """The score is in SNR², so each e-fold of independent swings lifts the highest of the noise by 2."""
         orbits = self._orbits(period_d)
@@ -89,9 +101,14 @@ class Trains:
             late = swings.late(swing, orbits)
             ticks = (epoch + orbits * period + 0.5) * coarse.step - 0.5 + late * coarse.duration
             ways = freedoms(orbits, late)
-            if found := weighed_train(self._fold, self.grid, ticks, ways, coarse.duration):
+            found = weighed_train(self._fold, self.grid, ticks, ways, coarse.duration)
+            if found and self._swings(found.planet):
                 charge = self.charge(found.planet.period_d)
                 yield Trigger(found.peak._replace(imes=found.imes - charge, charge=charge), found.planet)
+
+    def _swings(self, planet: Planet) -> bool:
+        late_d = replace(planet, times=()).mask.offsets_d(np.array(planet.times))
+        return bool(24 * np.abs(late_d).max() > self.config.signals.wander_durations * planet.duration_h)
 
     def _orbits(self, period_d: float) -> int:
         """In the data, at the middle of the period's band, so that all of a band share their swings."""
@@ -112,7 +129,9 @@ class Trains:
         return swing_d < MOST_SWING_SHARE * period_d
 
     def _classes(self, band_d: tuple[float, float]) -> list[int]:
-        prior = np.bincount(duration_classes().members, np.exp(self.grid.template_prior[self.grid.prior_step(band_d[1])]))
+        prior = np.bincount(
+            duration_classes().members, np.exp(self.grid.template_prior[self.grid.prior_step(band_d[1])])
+        )
         return np.flatnonzero((prior > LEAST_PRIOR) & self._fitting(band_d[0])).tolist()
 
 
