@@ -17,7 +17,7 @@ def candidate_table(rows: Sequence[Mapping[str, Any]]) -> Table:
 
 
 def event_table(rows: Sequence[Mapping[str, Any]]) -> Table:
-    """The same for `Event.to_dict()` rows. The likeliest aliases are given as "period:probability", joined by spaces."""
+    """The same for `Event.to_dict()` rows. The likeliest aliases are "period:probability", joined by spaces."""
     return _table(rows, EVENT_COLUMNS, ("partner", "period_d", "period_low_d", "period_high_d", *MEASURE_COLUMNS))
 
 

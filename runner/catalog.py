@@ -44,7 +44,7 @@ Row = dict[str, Any]
 
 
 class Catalogue(NamedTuple):
-    """After the tests across stars. The tables are by target and then strongest first, with the provenance in `meta`."""
+    """After the tests across stars. Rows are by target and then strongest first, with the provenance in `meta`."""
 
     candidates: Table
     events: Table

@@ -64,9 +64,10 @@ class Host:
         planet = replace(planet, depth_ppm=planet.depth_ppm * snr / max(self.snr(planet), 1e-2))
         return planet, len(self.transit_times(planet, 0.5))
 
-    def transit_times(self, planet, share):
-        """Of the transits of which more than `share` is observed."""
-        inside = self.time[np.abs(planet.mask.offsets_d(self.time)) < planet.duration_h / 48]
+    def transit_times(self, planet, share, time=None):
+        """Of the transits of which more than `share` is observed, at the host's times or at `time`."""
+        time = self.time if time is None else time
+        inside = time[np.abs(planet.mask.offsets_d(time)) < planet.duration_h / 48]
         number, cadences = np.unique(np.rint((inside - planet.epoch) / planet.period_d), return_counts=True)
         return planet.epoch + planet.period_d * number[cadences * self.curve.cadence_d * 24 > share * planet.duration_h]
 

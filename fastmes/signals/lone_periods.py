@@ -70,7 +70,7 @@ def periods_of(events: Sequence[Lone], star: StarContext) -> Periods:
 
 
 def _lost_snr2(events: Sequence[Lone], period_d: np.ndarray, star: StarContext) -> np.ndarray:
-    """What each period's other transits take from the score. One that falls on a dip takes nothing, and adds nothing."""
+    """What each period's other transits take from the score. One that falls on a dip neither takes nor adds."""
     series, axis, dip = star.series, star.axis, star.dips[events[0].dips[0]]
     epoch, lanes, lost = events[0].planet.epoch, lanes_of(ROW_TEMPLATE[dip["row"]]), np.zeros(len(period_d))
     for side in (-1, 1):

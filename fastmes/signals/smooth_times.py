@@ -14,7 +14,7 @@ from fastmes.star import Star
 PASSES = 3
 LEVER_DURATIONS = 0.12  # a transit is compared with itself this much earlier and later, since its edges are too sharp
 MOST_MOVE_DURATIONS = 0.5  # of one transit's own measurement, in one pass
-# What the sinusoid may leave is a Gaussian process, of one of these sizes in durations and one of these lengths in orbits.
+# What the sinusoid may leave is a Gaussian process, with one of these sizes (durations) and lengths (orbits).
 SIZES, LENGTHS, LOG_ODDS_AGAINST = (0.02, 0.05, 0.12, 0.3), (0.3, 1.5, 4.0, 12.0), 2.0
 
 

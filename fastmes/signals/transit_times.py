@@ -1,6 +1,5 @@
 """Transit times that wander from the ephemeris."""
 
-
 import numpy as np
 
 from fastmes.config import Signals
