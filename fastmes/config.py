@@ -198,11 +198,13 @@ class Signals(Group):
 class Events(Group):
     """Dips that no periodic signal explains, alone and in pairs."""
 
-    most_glitches: float = within(1.0, 0, 1e6)  # one is detected if its star should make fewer glitches as good,
-    least_snr: float = within(10.0, 4, 1e6)  # and it has this SNR,
+    most_glitches: float = within(1.5, 0, 1e6)  # one is detected if its star should make fewer glitches as good,
+    least_snr: float = within(11.0, 4, 1e6)  # and it has this SNR,
     least_pair_snr: float = within(11.0, 4, 1e6)  # or a pair has this together
     gap_power: float = within(0.5, 0, 1)  # of how much commoner glitches are near a gap; the flag says the rest
-    pair_share: float = within(0.3, 0, 1e6)  # the chance that two glitches of like SNR and duration agree as partners
+    pair_share: float = within(0.06, 0, 1e6)  # the chance that two glitches of like SNR and duration agree as partners
+    no_period_factor: float = within(5.0, 1, 1e6)  # it counts so many times if the data allow them no period
+    most_matches: float = within(0.7, 0, 1e6)  # a dip is no partner if this many glitches should match as well
     alike_chi2: float = within(16.0, 0, 1e6)  # the most that partners differ,
     alike_share: float = within(0.03, 0, 10)  # with this share of a transit added to its errors
     period_slope: float = within(0.26, -3, 3)  # planets an e-fold of period rise as this power (Cumming et al. 2008)
@@ -287,7 +289,7 @@ class Flags(Group):
     # For events, in `vetting/event_flags.py`.
     spike_cadences: float = within(3.0, 0, 100)
     rival_share: float = within(0.95, 0, 10)
-    left_snr: float = within(5.0, 0, 1e6)
+    left_snr: float = within(5.5, 0, 1e6)
     left_share: float = within(0.2, 0, 10)
     gap_edge_d: float = within(0.5, 0, 100)
 

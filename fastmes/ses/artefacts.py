@@ -13,6 +13,7 @@ from fastmes.conditioning.whitening import Whitened
 from fastmes.fft import inverse_plan
 
 DECAY_CADENCES = (2.0, 8.0, 32.0)
+LEAST_DECAY_SHARE = 0.08
 FLARE_DECAY_CADENCES = (1.0, 3.0, 8.0)
 
 
@@ -21,15 +22,18 @@ def artefact_snr(whitened: Whitened) -> np.ndarray:
     return np.abs(_snr(whitened, *_artefact_spectra(whitened.size))).max(axis=0)
 
 
-def snr_by_kind(whitened: Whitened, left: Whitened, near: np.ndarray) -> dict[str, list[float]]:
+def snr_by_kind(
+    whitened: Whitened, left: Whitened, near: np.ndarray, least_scatter: float
+) -> dict[str, list[float]]:
     """The best step and the best decay in the cadences `near`: in the flux, and in what a fit has `left` of it.
 
-    Each filter is scaled by its scatter in the second.
+    Each filter is scaled by its scatter in the second. A decay that is far shorter than `near` explains none of it.
     """
     both = np.abs([_snr(one, *_artefact_spectra(one.size)) for one in (whitened, left)])
     scatter = np.median(both[1][:, left.good], axis=1) * MAD_TO_SIGMA
-    best = both[:, :, near].max(axis=2, initial=0) / np.maximum(scatter, 1)
-    return {"step": best[:, 1].tolist(), "decay": best[:, 2:].max(axis=1).tolist()}
+    best = both[:, :, near].max(axis=2, initial=0) / np.maximum(scatter, least_scatter)
+    slow = np.tile(np.array(DECAY_CADENCES) >= min(LEAST_DECAY_SHARE * near.sum(), DECAY_CADENCES[-1]), 2)
+    return {"step": best[:, 1].tolist(), "decay": best[:, 2:][:, slow].max(axis=1).tolist()}
 
 
 def flare_snr(whitened: Whitened) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 from fastmes.context import StarContext
 from fastmes.ses.glitches import like_glitches
 from fastmes.signals.lone_events import Lone
+from fastmes.signals.lone_periods import allowed_periods
 
 SHAPE_SAMPLES = 100  # from mid-transit to the end of the longest event, evenly in the square root of time
 
@@ -26,7 +27,7 @@ def judged(star: StarContext, events: Sequence[Lone]) -> list[Judged]:
     """
     if not events:
         return []
-    settings, snr, itself = star.config.events, np.array([one.snr for one in events]), np.arange(len(events))
+    settings, snr = star.config.events, np.array([one.snr for one in events])
     own, rates = star.dips[[one.dips[0] for one in events]], star.scores.rates
     shares = np.array([rates.shares[list(one.dips)].sum(axis=0) for one in events])
 
@@ -35,11 +36,11 @@ def judged(star: StarContext, events: Sequence[Lone]) -> list[Judged]:
         return like_glitches(own, counts, rates, star.config.glitches, settings.gap_power)
 
     detected = np.ones(len(events), dtype=bool)
-    chances = settings.pair_share * _unlikeness(events, star)
-    partner = _partners(chances * glitches(detected))
+    unlikeness = settings.pair_share * _unlikeness(events, star)
+    partner, chances = _partners(events, unlikeness, glitches(detected), star)
     while True:
         alone = glitches(detected)
-        together = alone * alone[partner] * chances[itself, partner]
+        together = alone * alone[partner] * chances
         good = (alone < settings.most_glitches) & (snr >= settings.least_snr)
         good |= (together < settings.most_glitches) & (np.hypot(snr, snr[partner]) >= settings.least_pair_snr)
         if good[detected].all():
@@ -62,12 +63,21 @@ def _unlikeness(events: Sequence[Lone], star: StarContext) -> np.ndarray:
     return np.exp(np.where(chi2 < settings.alike_chi2, chi2 / 4, np.inf))
 
 
-def _partners(costs: np.ndarray) -> np.ndarray:
-    """For each event the one that it pairs with, or itself. The strongest chooses first."""
-    itself = np.arange(len(costs))
-    partner = itself.copy()
-    for one in itself:
-        free = np.where(partner == itself, costs[one], np.inf)
-        if partner[one] == one and np.isfinite(free.min()):
-            partner[[one, free.argmin()]] = free.argmin(), one
-    return partner
+def _partners(
+    events: Sequence[Lone], unlikeness: np.ndarray, glitches: np.ndarray, star: StarContext
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each event the one that it pairs with, or itself; and the chance that a like glitch would match as well.
+
+    The strongest chooses first, among those that are not too likely to be a glitch that matches it.
+    """
+    settings, itself = star.config.events, np.arange(len(events))
+    partner, chances = itself.copy(), np.full(len(events), np.inf)
+    for one in itself.tolist():
+        free = (partner == itself) & (itself > one) & (partner[one] == one)
+        factors = np.where(free, unlikeness[one], np.inf)
+        for other in np.flatnonzero(factors * glitches < settings.most_matches).tolist():
+            if not len(allowed_periods([events[one], events[other]], star)[0]):
+                factors[other] *= settings.no_period_factor
+        if (factors * glitches)[other := int(np.argmin(factors * glitches))] < settings.most_matches:
+            partner[[one, other]], chances[[one, other]] = (other, one), factors[other]
+    return partner, chances

@@ -47,6 +47,17 @@ class Periods(NamedTuple):
 
 def periods_of(events: Sequence[Lone], star: StarContext) -> Periods:
     """For one event, or for two of which the first is the stronger. `star` is the context that they were found in."""
+    period_d, chance = allowed_periods(events, star)
+    if len(period_d):
+        radii = orbit_radii(period_d, star.host.scaled_density)
+        # How common such planets are, times their chances to transit and to do so at this time.
+        chance *= period_d**star.config.events.period_slope / radii / period_d
+        chance *= _speed_likelihood(events, 2 * np.pi * radii / period_d, star)
+    return Periods(period_d, chance / max(chance.sum(), 1e-300))
+
+
+def allowed_periods(events: Sequence[Lone], star: StarContext) -> tuple[np.ndarray, np.ndarray]:
+    """And for each, its share of log period times the likelihood of the transits that are not seen."""
     planet, axis = events[0].planet, star.axis
     shortest_d = max(SHORTEST_PERIOD_D, planet.duration_h / 24 / LONGEST_DUTY_CYCLE)
     if len(events) > 1:
@@ -60,13 +71,7 @@ def periods_of(events: Sequence[Lone], star: StarContext) -> Periods:
         period_d = np.append(inner, np.geomspace(reach_d, LONGEST_PERIOD_D, OUTER_PERIODS))
         widths = np.gradient(np.log(period_d))
     lost = _lost_snr2(events, period_d, star)
-    period_d, chance = period_d[lost < RULED_OUT_SNR2], (widths * np.exp(-lost / 2))[lost < RULED_OUT_SNR2]
-    if len(period_d):
-        radii = orbit_radii(period_d, star.host.scaled_density)
-        # How common such planets are, times their chances to transit and to do so at this time.
-        chance *= period_d**star.config.events.period_slope / radii / period_d
-        chance *= _speed_likelihood(events, 2 * np.pi * radii / period_d, star)
-    return Periods(period_d, chance / max(chance.sum(), 1e-300))
+    return period_d[lost < RULED_OUT_SNR2], (widths * np.exp(-lost / 2))[lost < RULED_OUT_SNR2]
 
 
 def _lost_snr2(events: Sequence[Lone], period_d: np.ndarray, star: StarContext) -> np.ndarray:

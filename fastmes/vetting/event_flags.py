@@ -50,7 +50,7 @@ def event_measures(found: Judged, star: StarContext, curve: LightCurve) -> dict[
         "duration_cadences": cadences,
         "from_gap_d": max(star.dips["from_gap_d"][event.dips[0]] - planet.duration_h / 48, 0.0),
     }
-    for kind, snrs in snr_by_kind(event.noise, event.without(planet, star.host), near).items():
+    for kind, snrs in snr_by_kind(event.noise, event.without(planet, star.host), near, 1 / event.scale).items():
         measures[f"{kind}_snr"], measures[f"{kind}_left_snr"] = snrs
     if curve.mission == "Kepler":
         starts, stops = _kepler_times() - offset_d(curve.time_system, "BKJD")
