@@ -107,9 +107,8 @@ def kepler_36(workers: int) -> None:
     curve = fastmes.read(stars.DATA / "field" / "kepler_36")
     for wandering in (False, True):
         for one in fastmes.search(curve, period=(10, 20), wandering=wandering).candidates:
-            print(
-                f"{wandering}: {one.period_d:.4f} d, {one.depth_ppm:.0f} ppm, {one.duration_h:.2f} h, IMES {one.imes:.0f}"
-            )
+            sizes = f"{one.depth_ppm:.0f} ppm, {one.duration_h:.2f} h"
+            print(f"wandering={wandering}: {one.period_d:.4f} d, {sizes}, IMES {one.imes:.0f}")
 
 
 if __name__ == "__main__":

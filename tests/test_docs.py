@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 import fastmes
+from fastmes.vetting.event_flags import EVENT_FLAGS
 from fastmes.vetting.flags import FLAGS
 
 ROOT = Path(__file__).parents[1]
@@ -40,5 +41,5 @@ def test_links_lead_somewhere(page):
 def test_every_public_name_and_flag_and_the_threshold_are_documented():
     api, results = ((ROOT / "docs" / name).read_text() for name in ("api.md", "results.md"))
     assert [name for name in fastmes.__all__ if f"`{name}" not in api] == ["__version__"]
-    assert all(f"`{flag}`" in results for flag in FLAGS)
+    assert all(f"`{flag}`" in results for flag in FLAGS | EVENT_FLAGS)
     assert f"{fastmes.Config.named('default').threshold:g} for `default`" in results

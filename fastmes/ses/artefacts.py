@@ -22,9 +22,7 @@ def artefact_snr(whitened: Whitened) -> np.ndarray:
     return np.abs(_snr(whitened, *_artefact_spectra(whitened.size))).max(axis=0)
 
 
-def snr_by_kind(
-    whitened: Whitened, left: Whitened, near: np.ndarray, least_scatter: float
-) -> dict[str, list[float]]:
+def snr_by_kind(whitened: Whitened, left: Whitened, near: np.ndarray, least_scatter: float) -> dict[str, list[float]]:
     """The best step and the best decay in the cadences `near`: in the flux, and in what a fit has `left` of it.
 
     Each filter is scaled by its scatter in the second. A decay that is far shorter than `near` explains none of it.

@@ -33,6 +33,7 @@ class Rates(NamedTuple):
     counts: np.ndarray  # (components,), those of the prior and of all the dips
     shares: np.ndarray  # (dips, components), what each dip added to the counts
     temper: np.ndarray  # (dips,)
+    snr2: np.ndarray  # (dips,), tempered
     log_duration: np.ndarray  # (dips,)
     log_depth: np.ndarray
     log_error: np.ndarray  # how far those two may lie from another transit's of the same planet
@@ -58,7 +59,15 @@ def glitch_rates(dips: Sequence[np.ndarray], exposure: float, settings: Glitches
     error = settings.alike_share + ERROR_CADENCES / duration + (ERROR_SNR / joined["snr"]) ** 2
     sizes = (np.log(duration), np.log(joined["depth"]), error)
     return Rates(
-        likelihood, prior, counts, shares, joined["temper"].copy(), *sizes, xi, exposure / (exposure + prior_cadences)
+        likelihood,
+        prior,
+        counts,
+        shares,
+        joined["temper"].copy(),
+        tempered**2,
+        *sizes,
+        xi,
+        exposure / (exposure + prior_cadences),
     )
 
 

@@ -59,3 +59,20 @@ def test_a_campaign_flags_what_one_star_cannot(tmp_path, fastmes_command, monkey
     fastmes_command("report", out, 100003, "--binaries", binaries)
     assert "A false positive: it keeps time" in page.read_text()
     assert all("=cmd|&lt;b&gt;" in one.read_text() for one in (page, index))
+
+
+def test_a_campaigns_events_are_listed_drawn_and_compared(tmp_path, fastmes_command):
+    (source := tmp_path / "in").mkdir()
+    for number, only in enumerate([(1,), (1,), (1,), (1,), (0, 2), ()], 1):
+        write_star(source, number, only, **GLITCH, depth_ppm=1500)
+    out = tmp_path / "out"
+    fastmes_command("run", source, "--out", out, "--period", 30, 31, "--workers", 1, "--wandering")
+    assert "--wandering was on" in fastmes_command("run", source, "--out", out, "--period", 30, 31, status=2).output
+    for suffix in ("csv", "ecsv", "fits"):
+        fastmes_command("catalog", out, "--out", tmp_path / f"events.{suffix}", "--events")
+        table = Table.read(tmp_path / f"events.{suffix}", **{"unit_parse_strict": "silent"} if suffix == "fits" else {})
+        assert table["flags"][:4].tolist() in (["shared_times"] * 4, [b"shared_times"] * 4)
+        assert table["partner"].mask.tolist() == [True] * 4 + [False] * 2 and table["aliases"][5].endswith(":1")
+    fastmes_command("report", out, "--workers", 1)
+    assert "<td>shared_times</td><td>RAISED" in (out / "report" / "KIC_100001.html").read_text()
+    assert "KIC_100005.html" in (out / "report" / "index.html").read_text()

@@ -44,13 +44,13 @@ def test_resuming_keeps_the_old_results_and_says_how_to_redo_them(old):
     told = old.run().stderr
     assert "has changed, from 1 to 3" in told and "--redo-old" in told
     assert old.searched() == [3]
-    assert methods(old) == {"KIC 1": 1, "KIC 2": 1, "KIC 3": 3}
+    assert methods(old) == {"KIC 1": 1, "KIC 2": 1, "KIC 3": 4}
     assert all(stored(old, "search")[name].candidates == result.candidates for name, result in before.items())
 
 
 def test_old_targets_are_redone_on_request_and_their_files_are_kept(old):
     old.run("--redo-old")
-    assert old.searched() == [1, 2, 3] and set(methods(old).values()) == {3}
+    assert old.searched() == [1, 2, 3] and set(methods(old).values()) == {4}
     assert len(list((old.out / "superseded").iterdir())) == 2
     assert "has changed" not in old.run().stderr and old.searched() == []
 
@@ -58,7 +58,7 @@ def test_old_targets_are_redone_on_request_and_their_files_are_kept(old):
 def test_an_old_search_is_not_weighed_by_the_new_method(old):
     old.run("--scrambles", 3)
     assert old.searched() == [1, 2, 3]
-    assert {result.method for result in stored(old, "significance").values()} == {3}
+    assert {result.method for result in stored(old, "significance").values()} == {4}
     assert stored(old, "search")["KIC 1"].method == 1
 
 

@@ -40,7 +40,15 @@ candidates = st.builds(
     transit_times=times,
     evidence=st.sampled_from([None, RESULT.candidates[0].evidence]),
 )
-events = st.builds(Event, **dict.fromkeys(("epoch", "duration_h", "depth_ppm", "radius_earth", "snr"), numbers))
+events = st.builds(
+    Event,
+    **dict.fromkeys(("epoch", "duration_h", "depth_ppm", "radius_earth", "snr"), numbers),
+    **dict.fromkeys(("partner", "period_d", "period_low_d", "period_high_d"), st.none() | numbers),
+    detected=st.booleans(),
+    flags=st.lists(words, max_size=3),
+    aliases=st.lists(st.fixed_dictionaries({"period_d": numbers, "probability": numbers}), max_size=3),
+    measures=st.dictionaries(words, numbers, max_size=3),
+)
 masks = st.builds(Mask, st.floats(1, 500), st.floats(0, 1e7), st.floats(1, 20), words, st.text(), times)
 stars = st.builds(Star, radius=st.none() | st.floats(0.1, 9), feh=st.none() | st.floats(-2, 1))
 

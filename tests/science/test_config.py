@@ -12,7 +12,7 @@ from fastmes.settings import say_once
 def test_a_config_takes_what_it_is_not_given_from_its_preset():
     assert (fastmes.Config(preset="default"), fastmes.Config()) == (DEFAULT, PAPER)
     assert fastmes.Config(preset="default", threshold=70) == replace(DEFAULT, threshold=70.0)
-    assert (DEFAULT.method, PAPER.method) == (3, 1)
+    assert (DEFAULT.method, PAPER.method) == (4, 1)
 
 
 @pytest.mark.parametrize(

@@ -9,11 +9,11 @@ import numpy as np
 from fastmes.bank.templates import CENTRED_ROWS, N_SHIFTS, load_bank
 from fastmes.jit import kernel
 from fastmes.mes.cells import lane_of
-from fastmes.mes.series import SCORE, SHIFT_BITS, VARIANCE, XI, Series
-from fastmes.ses.dips import NO_DIP
+from fastmes.mes.series import SCORE, SHIFT_BITS, Series
 
 CLASS_RATIO, BINS_PER_DURATION = 1.6, 2.2
 NARROWEST_CADENCES = 2.0  # a class for narrower dips would cost more than all the others
+LEAST_DIP_SNR = 3.5  # the dips of one planet count as each other's glitches until they are weighed together
 DURATION_WIDTHS = 1.2  # a dip's width is its area over its depth
 
 
@@ -27,6 +27,7 @@ class Coarse(NamedTuple):
     """Scores of zero mean and unit variance, weighted by the local noise. They are zero in gaps."""
 
     duration: float  # in ticks
+    template: int
     step: int  # ticks in a bin
     scores: np.ndarray
 
@@ -47,34 +48,40 @@ def coarse_series(series: Series, wanted: Sequence[int]) -> dict[int, Coarse]:
     durations = classes.duration[list(wanted)]
     steps = np.maximum(np.rint(durations / BINS_PER_DURATION), 1).astype(np.int64)
     sums = np.zeros((len(steps), len(series.codes) // steps.min(initial=len(series.codes)) + 1), dtype=np.float32)
-    untemper = np.append(1 / series.rates.temper, 1.0)[np.where(series.owners == NO_DIP, -1, series.owners)]
-    sum_bins(series.codes, series.table, untemper, classes.template[list(wanted)], steps, sums)
+    sum_bins(series.codes, series.table, _row_factors(series), classes.template[list(wanted)], steps, sums)
     made = {}
     for number, duration, step, binned in zip(wanted, durations.tolist(), steps.tolist(), sums, strict=True):
         binned = binned[: len(series.codes) // step + 1]
         seen = binned != 0
         centred = (binned - binned.sum() / max(seen.sum(), 1)) * seen
-        made[number] = Coarse(duration, step, centred / max(centred.std(), 1e-30))
+        made[number] = Coarse(duration, int(classes.template[number]), step, centred / max(centred.std(), 1e-30))
     return made
+
+
+def _row_factors(series: Series) -> np.ndarray:
+    """What each row's scores are multiplied by.
+
+    A dip is scaled down to its corrected SNR as a whole, since ξ would leave only its very top. A strong one gets
+    back the weight of the noise around it.
+    """
+    rates = series.rates
+    kept = np.maximum(rates.snr2 + rates.xi, np.minimum(rates.snr2, LEAST_DIP_SNR**2)) / rates.snr2
+    return np.append(np.sqrt(kept / rates.temper), 1.0)[series.owners]  # NO_DIP, which is -1, takes the last
 
 
 @kernel
 def sum_bins(
     codes: np.ndarray,
     table: np.ndarray,
-    untemper: np.ndarray,
+    factors: np.ndarray,
     templates: np.ndarray,
     steps: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    """Each tick adds its corrected SNR times its weight. A strong dip keeps the weight of the noise around it."""
     for i in range(len(templates)):
         for first in range(0, len(codes), steps[i]):
             total = 0.0
             for tick in range(first, min(first + steps[i], len(codes))):
-                row, lane = codes[tick] >> SHIFT_BITS, lane_of(codes[tick], templates[i])
-                score, xi = table[row, SCORE, lane], table[row, XI, lane]
-                if score > 0 and xi != 0:
-                    score = np.sqrt(max(score * score + xi * table[row, VARIANCE, lane], 0.0) * untemper[row])
-                total += score
+                row = codes[tick] >> SHIFT_BITS
+                total += factors[row] * table[row, SCORE, lane_of(codes[tick], templates[i])]
             sums[i, first // steps[i]] = total

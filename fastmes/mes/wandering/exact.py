@@ -10,13 +10,16 @@ import numpy as np
 
 from fastmes.bank.templates import N_TEMPLATES, load_bank
 from fastmes.jit import inlined, kernel
-from fastmes.mes.cells import Fold, fold_cell
+from fastmes.mes.cells import Fold, lane_of
 from fastmes.mes.evidence import Lanes, weigh_cell
 from fastmes.mes.grid import Grid
 from fastmes.mes.peaks import Peak, Trigger
+from fastmes.mes.series import SCORE, SHIFT_BITS, VARIANCE
+from fastmes.mes.wandering.coarse import Coarse
 from fastmes.population.planet import Planet
 
-FIRST_STEP_DURATIONS, STEP_RATIO, STEP_SIZES, MOST_MOVES = 0.25, 2.0, 3, 4
+FIRST_STEP_DURATIONS = (0.35, 0.12)  # of a climb with the template of the class, and of one with the best template
+STEP_RATIO, STEP_SIZES, MOST_MOVES = 2.0, 2, 4
 LEAST_FREEDOM = 0.03  # a way to change the swing that differs less from the others is none
 
 
@@ -29,14 +32,15 @@ def freedoms(orbits: np.ndarray, late: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(ways[sizes > LEAST_FREEDOM] * np.sqrt(len(orbits)))
 
 
-def weighed_train(fold: Fold, grid: Grid, ticks: np.ndarray, ways: np.ndarray, duration: float) -> Trigger | None:
+def weighed_train(fold: Fold, grid: Grid, ticks: np.ndarray, ways: np.ndarray, coarse: Coarse) -> Trigger | None:
     """The best train near the times `ticks`, before the charge for its freedom. None if it is not valid."""
-    axis, orbits = grid.axis, np.arange(len(ticks))
+    axis, orbits, ticks, template = grid.axis, np.arange(len(ticks)), ticks.copy(), coarse.template
     prior = grid.template_prior[grid.prior_step(np.ptp(ticks) / (len(ticks) - 1) * axis.tick_d)]
     codes, lanes = np.empty(len(ticks), dtype=fold.codes.dtype), Lanes(*np.zeros((4, N_TEMPLATES)))
-    climb_times(fold, prior, ways, FIRST_STEP_DURATIONS * duration, ticks := ticks.copy(), codes)
-    mmes = weigh_cell(fold._replace(codes=codes), 1.0, 0.0, prior, lanes)
-    template = int(np.argmax(lanes.cmes + prior))
+    for durations in FIRST_STEP_DURATIONS:
+        climb_times(fold, template, ways, durations * coarse.duration, ticks, codes)
+        mmes = weigh_cell(fold._replace(codes=codes), 1.0, 0.0, prior, lanes)
+        template = int(np.argmax(lanes.cmes + prior)) if lanes.cmes.any() else template
     if not lanes.cmes[template] > 0:
         return None
     times, middle = axis.start + ticks * axis.tick_d, np.abs(ticks - axis.n_ticks / 2).argmin()
@@ -50,18 +54,15 @@ def weighed_train(fold: Fold, grid: Grid, ticks: np.ndarray, ways: np.ndarray, d
 
 
 @kernel
-def climb_times(
-    fold: Fold, prior: np.ndarray, ways: np.ndarray, step: float, ticks: np.ndarray, codes: np.ndarray
-) -> None:
+def climb_times(fold: Fold, template: int, ways: np.ndarray, step: float, ticks: np.ndarray, codes: np.ndarray) -> None:
     """Move `ticks` along the `ways`, in ever finer steps, while the plain sums gain. Fills `codes` at the top."""
-    terms = np.empty(N_TEMPLATES, dtype=np.float32)
-    best = _height(fold, prior, ticks, ways[0], 0.0, codes, terms)
+    best = _height(fold, template, ticks, ways[0], 0.0, codes)
     for _ in range(STEP_SIZES):
         for _ in range(MOST_MOVES):
             before = best
             for way in ways:
                 for sign in range(-1, 2, 2):
-                    height = _height(fold, prior, ticks, way, sign * step, codes, terms)
+                    height = _height(fold, template, ticks, way, sign * step, codes)
                     if height > best:
                         best = height
                         for orbit in range(len(ticks)):
@@ -70,14 +71,16 @@ def climb_times(
             if best == before:
                 break
         step /= STEP_RATIO
-    _height(fold, prior, ticks, ways[0], 0.0, codes, terms)
+    _height(fold, template, ticks, ways[0], 0.0, codes)
 
 
 @inlined
-def _height(
-    fold: Fold, prior: np.ndarray, ticks: np.ndarray, way: np.ndarray, move: float, codes: np.ndarray, terms: np.ndarray
-) -> float:
+def _height(fold: Fold, template: int, ticks: np.ndarray, way: np.ndarray, move: float, codes: np.ndarray) -> float:
+    """The SNR without ξ, which is flat on the flanks of a dip."""
+    score, variance = 0.0, 1e-30
     for orbit in range(len(ticks)):
         tick = ticks[orbit] + move * way[orbit] + 0.5
-        codes[orbit] = fold.codes[int(tick)] if 0 <= tick < len(fold.codes) else 0
-    return fold_cell(codes, fold.table, 1.0, np.int64(0), prior, -np.inf, terms)
+        code = codes[orbit] = fold.codes[int(tick)] if 0 <= tick < len(fold.codes) else 0
+        score += fold.table[code >> SHIFT_BITS, SCORE, lane_of(code, template)]
+        variance += fold.table[code >> SHIFT_BITS, VARIANCE, lane_of(code, template)]
+    return score / np.sqrt(variance)

@@ -16,7 +16,8 @@ from fastmes.simd import largest, load, maximum, store
 DRIFT_BINS = 2.0  # across a stretch, or all the data, from one period to the next
 SHORT_LANES, LONG_LANES = 64, 16  # phases that are folded together, in 8 and in 16 bits
 SHORT_SCATTER, LONG_SCATTER = 13.0, 1000.0  # of a sum in noise, so that it seldom saturates
-FOLLOWED_SHARE, LEAST_FOLLOWED = 0.004, 40  # of a stretch's periods and swings
+# Of a stretch's periods and swings this share is followed, or if that is more, as many as have so many transits in it.
+FOLLOWED_SHARE, FOLLOWED_TRANSITS = 0.004, 1200
 TRAIN = np.dtype([("snr", "f8"), ("period", "f8"), ("epoch", "f8"), ("swing", "i8")])  # in bins
 
 
@@ -44,7 +45,8 @@ def stretch_trains(short: Padded, swings: Swings, low: float, high: float, middl
     periods = low + (high - low) * (np.arange(count) + 0.5) / count
     heights = np.empty((count, len(swings.leaders)), dtype=np.int8)
     fold_stretch(short, swings.leaders, periods, middle, heights)
-    trains = np.zeros(min(max(int(FOLLOWED_SHARE * heights.size), LEAST_FOLLOWED), heights.size), dtype=TRAIN)
+    followed = max(int(FOLLOWED_SHARE * heights.size), FOLLOWED_TRANSITS // swings.leaders.shape[1], 1)
+    trains = np.zeros(min(followed, heights.size), dtype=TRAIN)
     period, trains["swing"] = np.divmod(np.argsort(heights.ravel(), kind="stable")[-len(trains) :], heights.shape[1])
     trains["period"] = periods[period]
     find_epochs(short, swings.leaders, middle, trains)
