@@ -208,7 +208,7 @@ class Events(Group):
     alike_chi2: float = within(16.0, 0, 1e6)  # the most that partners differ,
     alike_share: float = within(0.03, 0, 10)  # with this share of a transit added to its errors
     period_slope: float = within(0.26, -3, 3)  # planets an e-fold of period rise as this power (Cumming et al. 2008)
-    most_periods: int = within(10, 0, 10**5)  # the strongest so many get periods, and so does any that is detected
+    most_periods: int = within(10, 0, 10**5)  # detections get periods, and the unflagged among so many strongest
 
 
 @dataclass(frozen=True, kw_only=True)

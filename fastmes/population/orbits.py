@@ -47,6 +47,14 @@ def _transiting(limit: np.ndarray, beta: Beta) -> np.ndarray:
     return density / density.sum(axis=-1, keepdims=True) / (1 - eccentricity**2)
 
 
+def transit_speeds(beta: Beta | None) -> tuple[np.ndarray, np.ndarray]:
+    """Speeds across the star over that of a circular orbit, and the share of wide orbits' transits that have each."""
+    eccentricity, limit = MAX_ECCENTRICITY * _STEPS[:, None], np.array(MAX_ECCENTRICITY)
+    nearness = 1 + eccentricity * np.cos(np.pi * _STEPS[4::8])
+    shares = _transiting(limit, beta or (1.0, 1.0))[:, None] * nearness
+    return (nearness / np.sqrt(1 - eccentricity**2)).ravel(), shares.ravel() / shares.sum()
+
+
 def draw_orbits(
     period_d: np.ndarray, scaled_density: np.ndarray | float, rng: np.random.Generator, beta: Beta | None = None
 ) -> Orbits:

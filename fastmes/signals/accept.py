@@ -67,7 +67,15 @@ def accept(star: StarContext, proposal: Proposal, least_imes: float = -np.inf, a
         if len(spoilt := traced.transits(planet).spoilt_times(star.config)):
             planet, noise = _fitted(best, planet, spoilt)
             traced = _traced(best, planet)
-    signal = Signal(planet, best.trigger.peak, traced, best.star is not star, None, star.segments, noise, errors_d)
+    signal = Signal(
+        planet,
+        best.trigger.peak,
+        traced,
+        best.star is not star,
+        segments=star.segments,
+        noise=noise,
+        time_errs_d=errors_d,
+    )
     return (aliases and _deeper_half(star, signal, traced.transits(planet))) or signal
 
 

@@ -18,7 +18,7 @@ from fastmes.mes.period_range import SHORTEST_PERIOD_D
 from fastmes.mes.series import SCORE, SHIFT_BITS, VARIANCE
 from fastmes.population.chords import chords_of
 from fastmes.population.limb_darkening import limb_darkening
-from fastmes.population.orbits import Beta, draw_orbits, orbit_radii
+from fastmes.population.orbits import Beta, orbit_radii, transit_speeds
 from fastmes.population.reference import POPULATIONS
 from fastmes.signals.estimates import DEPTH_RANGE, radius_error_share
 from fastmes.signals.lone_events import Lone
@@ -30,7 +30,6 @@ LONGEST_PERIOD_D, OUTER_PERIODS = 1e5, 400  # the second is the number past the 
 STEP_DURATIONS = 0.25  # that the furthest transit moves from one period to the next
 RULED_OUT_SNR2 = 20.0  # lost to the transits that are not seen
 LOG_SPEEDS = np.linspace(-4, 4, 401)  # over that of a circular orbit
-ORBITS, ORBITS_PERIOD_D = 4000, 500.0  # that are drawn for the prior on the speed
 MASS_ERROR_SHARE = 0.1
 WRONG_SHARE, WRONG_FACTOR = 0.03, 4.0  # of stars, whose density is out by this many times its error
 
@@ -131,9 +130,8 @@ def _speeds(events: Sequence[Lone], star: StarContext) -> tuple[np.ndarray, np.n
 @cache
 def _speed_prior(eccentricity: Beta | None) -> np.ndarray:
     """The share of transiting orbits at each of LOG_SPEEDS."""
-    orbits = draw_orbits(np.full(ORBITS, ORBITS_PERIOD_D), 1.0, np.random.default_rng(0), eccentricity)
-    circular_d = ORBITS_PERIOD_D / np.pi / orbit_radii(ORBITS_PERIOD_D, 1.0) * np.sqrt(1 - orbits.impact**2)
-    return np.bincount(_nearest(np.log(circular_d / orbits.duration_d)), minlength=len(LOG_SPEEDS)) / ORBITS
+    speeds, shares = transit_speeds(eccentricity)
+    return np.bincount(_nearest(np.log(speeds)), shares, len(LOG_SPEEDS))
 
 
 def _nearest(log_speeds: np.ndarray) -> np.ndarray:

@@ -50,7 +50,7 @@ class Loop:
         return self._judged[removed]
 
     def _periodic_signals(self, signals: list[Signal]) -> list[Signal]:
-        config, settled = self.star.config, True
+        config, settled = self.star.config, not signals
         tried: list[list[float]] = [[]]  # the periods of each set of signals that was settled and looked past
         for _ in range(PASSES_PER_CANDIDATE * config.signals.max_count):
             wanted = len(self.candidates(signals)) < config.signals.max_count

@@ -35,10 +35,8 @@ def with_smooth_times(planet: Planet, noise: Sequence[Whitened], star: Star) -> 
         np.concatenate([one.segment.time[one.segment.recorded] for one in noise]),
     )
     # An orbit without a time is taken to lie on the line, so it is left out only if neither place was observed.
-    kept = np.any(
-        [np.ptp(np.searchsorted(recorded, one + [[-duration_d], [duration_d]]), axis=0) for one in (times, line)],
-        axis=0,
-    )
+    first, last = np.searchsorted(recorded, np.add.outer([-duration_d, duration_d], [times, line]))
+    kept = (last > first).any(axis=0)
     return planet.at_times(orbits[kept], times[kept]), tuple((duration_d * np.sqrt(variance[kept])).tolist())
 
 

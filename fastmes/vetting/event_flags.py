@@ -58,7 +58,9 @@ def event_measures(found: Judged, star: StarContext, curve: LightCurve) -> dict[
     return measures | source_measures(planet, [segment], curve.centroids, star.host)
 
 
-def raised(event: Event, measures: dict[str, float], limits: Flags) -> list[str]:
+def raised(event: Event, limits: Flags) -> list[str]:
+    measures = event.measures
+
     def rivalled(kind: str) -> bool:
         left = measures[f"{kind}_left_snr"] > max(limits.left_snr, limits.left_share * event.snr)
         return left or measures[f"{kind}_snr"] > limits.rival_share * event.snr

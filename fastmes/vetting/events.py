@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -22,46 +21,42 @@ def events_of(found: Sequence[Judged], star: StarContext, curve: LightCurve) -> 
     events, periods = [], dict[frozenset, Periods]()
     with star.clock.stage("events"):
         for rank, one in enumerate(found):
-            planet, members = one.event.planet, [one.event, one.partner] if one.partner else [one.event]
-            if frozenset(members) not in periods and (one.detected or rank < star.config.events.most_periods):
+            event, members = _unflagged(one, star, curve), [one.event, one.partner] if one.partner else [one.event]
+            hopeful = rank < star.config.events.most_periods and not raised(event, star.config.flags)
+            if frozenset(members) not in periods and (one.detected or hopeful):
                 periods[frozenset(members)] = periods_of(members, star)
-            measures = event_measures(one, star, curve)
-            event = Event(
-                epoch=planet.epoch,
-                duration_h=planet.duration_h,
-                depth_ppm=planet.depth_ppm,
-                radius_earth=planet.radius_earth(star.host),
-                snr=one.event.snr,
-                detected=one.detected,
-                partner=one.partner and one.partner.planet.epoch,
-            )
             if allowed := periods.get(frozenset(members)):
-                event = replace(event, **(_of_pair if one.partner else _of_single)(allowed))
-                measures |= {"aliases": len(allowed.period_d)} if one.partner else {}
-            flags = raised(event, measures, star.config.flags)
-            events.append(
-                replace(event, flags=flags, measures={name: float(value) for name, value in measures.items()})
-            )
+                event = _with_aliases(event, allowed) if one.partner else _with_interval(event, allowed)
+            events.append(replace(event, flags=raised(event, star.config.flags)))
     return events
 
 
-def _of_single(periods: Periods) -> dict[str, Any]:
-    quantiles = {"period_d": 0.5, "period_low_d": TAIL, "period_high_d": 1 - TAIL}
-    return {name: periods.quantile(share) for name, share in quantiles.items()}
+def _unflagged(found: Judged, star: StarContext, curve: LightCurve) -> Event:
+    planet = found.event.planet
+    return Event(
+        epoch=planet.epoch,
+        duration_h=planet.duration_h,
+        depth_ppm=planet.depth_ppm,
+        radius_earth=planet.radius_earth(star.host),
+        snr=found.event.snr,
+        detected=found.detected,
+        partner=found.partner.planet.epoch if found.partner else None,
+        measures={name: float(value) for name, value in event_measures(found, star, curve).items()},
+    )
 
 
-def _of_pair(periods: Periods) -> dict[str, Any]:
+def _with_interval(event: Event, periods: Periods) -> Event:
+    period_d, low_d, high_d = map(periods.quantile, (0.5, TAIL, 1 - TAIL))
+    return replace(event, period_d=period_d, period_low_d=low_d, period_high_d=high_d)
+
+
+def _with_aliases(event: Event, periods: Periods) -> Event:
+    event = replace(event, measures=event.measures | {"aliases": float(len(periods.period_d))})
     if not len(periods.period_d):
-        return {}
+        return event
     order = np.argsort(-periods.probability, kind="stable")
     rows = zip(periods.period_d[order].tolist(), periods.probability[order].tolist(), strict=True)
-    aliases = [
-        {"period_d": period_d, "probability": float(f"{share:.{PROBABILITY_DIGITS}g}")} for period_d, share in rows
-    ]
-    likeliest_d = aliases[0]["period_d"]
-    return {
-        "period_d": likeliest_d,
-        "period_low_d": min(periods.quantile(TAIL), likeliest_d),
-        "period_high_d": max(periods.quantile(1 - TAIL), likeliest_d),
-        "aliases": aliases,
-    }
+    aliases = [{"period_d": one, "probability": float(f"{share:.{PROBABILITY_DIGITS}g}")} for one, share in rows]
+    period_d = aliases[0]["period_d"]
+    low_d, high_d = min(periods.quantile(TAIL), period_d), max(periods.quantile(1 - TAIL), period_d)
+    return replace(event, period_d=period_d, period_low_d=low_d, period_high_d=high_d, aliases=aliases)

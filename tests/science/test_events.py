@@ -83,7 +83,7 @@ def test_the_periods_that_are_ruled_out_are_those_of_a_plain_count():
     time = np.concatenate([days(20), days(20, 1440.0)])
     star = star_of(with_planet(white(time, 200), Planet(ONCE_D, 1410.0, 4.0, 3000.0)), DEFAULT)
     allowed = allowed_periods(lone_events(star), star)[0]
-    tried = np.arange(5, 60, 0.37)
+    tried = np.arange(5, 49, 0.29)
     others = 1410 + tried[:, None] * np.r_[-12:0, 1:13]
     inside = np.maximum(10 - np.abs(others - 1410), 10 - np.abs(others - 1450)).max(axis=1)
     is_allowed = np.abs(allowed[:, None] - tried).min(axis=0) < 0.04

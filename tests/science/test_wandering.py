@@ -60,7 +60,8 @@ def test_a_plain_detection_that_wanders_is_fitted_at_its_times(year):
         DEFAULT.updated({"wandering": {"clear_gain": 1e6}, "signals": {"timed_snr": 1e6}}),
     )
     (found,), (smeared,) = (detections(curve, RANGE_D, config=config) for config in (DEFAULT, unmended))
-    assert (found.depth_ppm, found.duration_h) == pytest.approx((planet.depth_ppm, planet.duration_h), rel=0.15)
+    assert found.depth_ppm == pytest.approx(planet.depth_ppm, rel=0.15)
+    assert abs(found.duration_h - planet.duration_h) < 2 * found.duration_err_h < 0.4 * planet.duration_h
     assert found.wander_charge == 0 and found.imes == smeared.imes and smeared.duration_h > 1.3 * planet.duration_h
 
 

@@ -62,8 +62,8 @@ def grouped_swings(orbits: int, half_stretch: int, most_cycles: float, most_dura
     first, group = _grouped(bends(np.arange(len(swings.angle)), compared) / np.sqrt(len(compared)))
     order, starts = np.argsort(group, kind="stable"), np.append(0, np.cumsum(np.bincount(group)))
     leaders = bends(first, np.arange(-half_stretch, half_stretch + 1))
-    angle, sine, cosine, offset, slope = (values[order] for values in swings[:5])
-    return Swings(angle, sine, cosine, offset, slope, starts, leaders)
+    each = {name: getattr(swings, name)[order] for name in ("angle", "sine", "cosine", "offset", "slope")}
+    return Swings(**each, starts=starts, leaders=leaders)
 
 
 def _compared(half_stretch: int) -> np.ndarray:
