@@ -9,6 +9,7 @@ from fastmes.significance.extrapolation import BIN_WIDTH, N_BINS, TailFit, fit_t
 
 # The foreground's density is read with a Gaussian kernel in √y. Noise already smooths it by 1 there.
 KERNEL_SNR = 0.5
+HIT_SHARE = 0.5  # of the kernel's height, that a typical hit adds
 EMPIRICAL_WIDTH = 1.0  # in y; under the fitted range the background is read from bins this near
 INDEPENDENT_TRANSIT_D = 0.5
 UNKNOWN_LOG_ERROR = 10.0
@@ -34,8 +35,7 @@ class Tally:
         density = 0.0
         if y is not None and y > 0:
             self.recovered[min(int(y / BIN_WIDTH), N_BINS - 1)] += rate
-            distance = (np.sqrt(y) - np.sqrt(trigger_y)) / KERNEL_SNR
-            density = rate * np.exp(-(distance**2) / 2) / (np.sqrt(2 * np.pi) * KERNEL_SNR * 2 * np.sqrt(trigger_y))
+            density = rate * _kernel(np.sqrt(y) - np.sqrt(trigger_y), trigger_y)
         self.sums[:] += [1, density, density**2, rate, louder_rate]
 
 
@@ -71,16 +71,17 @@ def odds(tally: Tally, y: float, stray_rate: float, tail_share: float) -> Odds:
     tails = (fit_tail(tally.scrambles[0], tail_share), fit_tail(tally.scrambles[1], tail_share))
     (unmasked, unmasked_error), (masked, masked_error) = map(_background, tally.scrambles, tails, (y, y))
     tried, density, squares, rate, louder = tally.sums
-    injected = density / tried * min(STRONGEST_Y / y, 1.0) ** FOREGROUND_SLOPE
-    foreground = injected + stray_rate / y / np.log(STRAY_Y_RANGE)
+    scale, strays = min(STRONGEST_Y / y, 1.0) ** FOREGROUND_SLOPE / tried, stray_rate / y / np.log(STRAY_Y_RANGE)
+    foreground = density * scale + strays
     # An injection is the trigger only if no noise in the chunk beats it.
     unbeaten = max(1 - survival(tally.scrambles[1], tails[1], np.array(y)), 1e-12)
     planet = np.log(foreground * unbeaten)
-    if density > 0:
-        planet_error = np.sqrt(max(squares / density**2 - 1 / tried, 0.0)) * injected / foreground
-    else:
-        # None has come near the trigger yet. That does not matter if none could, or if the strays alone decide.
-        planet_error = UNKNOWN_LOG_ERROR * (rate > 0 and planet < max(unmasked, masked) + UNKNOWN_LOG_ERROR)
+    # A few injections may all have missed the trigger's score, so the error allows for one more that hits it.
+    # That does not matter if the strays alone decide.
+    unseen = rate / tried * _kernel(0.0, min(y, STRONGEST_Y)) * HIT_SHARE
+    unseen *= np.log(strays * unbeaten) < max(unmasked, masked) + UNKNOWN_LOG_ERROR
+    error = np.sqrt(max(squares - density**2 / tried, 0.0) + unseen**2) * scale
+    planet_error = min(error / foreground, UNKNOWN_LOG_ERROR)
     # Noise is the trigger only if no planet beats it. That is the paper's 1 - π, without planets too faint to matter.
     quiet = np.log1p(-min(louder / tried, MOST_PRIOR))
     spread = np.ix_(planet + planet_error * _NODES, unmasked + unmasked_error * _NODES, masked + masked_error * _NODES)
@@ -114,6 +115,12 @@ def entropy_limit(n_transits: int, span_d: float) -> float:
     options = max(span_d / INDEPENDENT_TRANSIT_D, 2 * n_transits)
     ways = gammaln(options + 1) - gammaln(n_transits + 1) - gammaln(options - n_transits + 1)
     return float(ndtri_exp(-ways) ** 2)
+
+
+def _kernel(distance_snr: float, trigger_y: float) -> float:
+    """What an injection so far from the trigger adds to the density in y."""
+    height = np.exp(-((distance_snr / KERNEL_SNR) ** 2) / 2) / (np.sqrt(2 * np.pi) * KERNEL_SNR)
+    return float(height / (2 * np.sqrt(trigger_y)))
 
 
 def _background(counts: np.ndarray, tail: TailFit, y: float) -> tuple[float, float]:

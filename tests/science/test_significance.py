@@ -17,7 +17,7 @@ from fastmes.population.occurrence import ALL_PERIODS
 from fastmes.population.orbits import transit_probability
 from fastmes.significance.extrapolation import fit_tail, histogram
 from fastmes.significance.injections import Injector
-from fastmes.significance.odds import entropy_limit, log_odds
+from fastmes.significance.odds import N_SUMS, Tally, entropy_limit, log_odds, odds
 from fastmes.significance.scrambles import Scrambler
 
 CURVE = fastmes.simulate(quarters=3, seed=1)
@@ -187,3 +187,12 @@ def test_the_odds_follow_the_planet_rate():
             .p_planet
         )
     assert odds[1] / odds[0] == pytest.approx(10, rel=0.01)
+
+
+@pytest.mark.parametrize(("hits", "least", "most"), [(0, 5, 10), (1, 1, 1.5), (16, 0, 0.1)])
+def test_a_foreground_that_few_injections_have_hit_is_not_taken_as_known(hits, least, most):
+    scrambles = histogram(20 + np.random.default_rng(0).exponential(2, 1000))
+    tally = Tally(np.array([scrambles] * 2), np.zeros(len(scrambles)), np.zeros(N_SUMS))
+    for y in [45.0] * hits + [20.0] * (16 - hits):
+        tally.add_injection(1e-4, 0.0, y, 45.0)
+    assert least <= odds(tally, 45.0, 1e-7, 0.1).log_foreground_error <= most

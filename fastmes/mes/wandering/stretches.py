@@ -14,10 +14,10 @@ from fastmes.mes.wandering.swings import Swings
 from fastmes.simd import largest, load, maximum, store
 
 DRIFT_BINS = 2.0  # across a stretch, or all the data, from one period to the next
-SHORT_LANES, LONG_LANES = 64, 16  # phases that are folded together, in 8 and in 16 bits
+SHORT_LANES, LONG_LANES = 128, 16  # phases that are folded together, in 8 and in 16 bits
 SHORT_SCATTER, LONG_SCATTER = 13.0, 1000.0  # of a sum in noise, so that it seldom saturates
 # Of a stretch's periods and swings this share is followed, or if that is more, as many as have so many transits in it.
-FOLLOWED_SHARE, FOLLOWED_TRANSITS = 0.004, 1200
+FOLLOWED_SHARE, FOLLOWED_TRANSITS = 0.003, 700
 TRAIN = np.dtype([("snr", "f8"), ("period", "f8"), ("epoch", "f8"), ("swing", "i8")])  # in bins
 
 

@@ -19,9 +19,9 @@ from fastmes.mes.wandering.swings import Swings, grouped_swings, swings_of
 from fastmes.parallel import Mapper, serial
 from fastmes.population.planet import Planet
 
-LEAST_STRETCH = 6  # orbits
-# The work of a band is its bins squared, times the swing's cycles, over the cube of the number of stretches.
-FEWEST_STRETCHES, MOST_STRETCHES, MOST_WORK = 4, 8, 5e7
+# The data are cut in four stretches if each then has six orbits, and in more if the work would be too much. That is
+# the square of the bins times the swing's cycles, over the cube of the number of stretches.
+USUAL_STRETCHES, USUAL_ORBITS, MOST_STRETCHES, LEAST_ORBITS, MOST_WORK = 4, 6, 8, 3, 1e8
 DISTINCT_SWINGS = 1.2  # for each square of the number of orbits, until the bank runs out
 LEAST_PRIOR = 0.05  # of a class of duration, for it to be searched at a period
 MOST_SWING_SHARE = 0.2  # of the period, for each transit to stay in its own orbit
@@ -84,8 +84,10 @@ class Trains:
     def _in_band(self, band_d: tuple[float, float], coarse: Coarse) -> Iterator[Trigger | None]:
         low, high = np.divide(band_d, coarse.step * self.grid.axis.tick_d)
         orbits, length = self._orbits(np.mean(band_d)), len(coarse.scores)
-        affordable = np.clip(np.cbrt(length**2 * self._reach(orbits)[0] / MOST_WORK), FEWEST_STRETCHES, MOST_STRETCHES)
-        count = max(round(min(affordable, orbits / LEAST_STRETCH)), 1)
+        affordable = min(
+            np.cbrt((length * self._reach(orbits)[0]) ** 2 / MOST_WORK), MOST_STRETCHES, orbits / LEAST_ORBITS
+        )
+        count = round(max(affordable, min(USUAL_STRETCHES, orbits / USUAL_ORBITS), 1))
         half = max(round(orbits / count / 2 - 0.25), 1) if count > 1 else orbits // 2
         swings, short = grouped_swings(orbits, half, *self._reach(orbits)), padded(coarse, high, 2 * half + 1, np.int8)
         middles = length * (np.arange(count) + 0.5) / count
