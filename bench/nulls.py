@@ -39,7 +39,8 @@ def null_curve(kic: int, index: int) -> fastmes.LightCurve:
 
 
 def null_config(preset: str) -> fastmes.Config:
-    return fastmes.Config(preset=preset, threshold=FIXED_THRESHOLD)
+    config = fastmes.Config(preset=preset, threshold=FIXED_THRESHOLD)
+    return config.updated({"wandering": {"threshold": FIXED_THRESHOLD}})
 
 
 CONFIGS = [null_config(preset) for preset in SEARCHES]  # for trials whose outcome the threshold does not change

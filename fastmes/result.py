@@ -263,4 +263,4 @@ def detected_events(result: Result) -> list[Event]:
 
 
 def masks_of_others(result: Result, candidate: Candidate) -> list[Mask]:
-    return [one.mask for one in (*other_signals(result, candidate), *detected_events(result))]
+    return [one.mask for one in other_signals(result, candidate)] + [one.mask for one in detected_events(result)]

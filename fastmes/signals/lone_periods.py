@@ -41,7 +41,7 @@ class Periods(NamedTuple):
     probability: np.ndarray
 
     def quantile(self, share: float) -> float:
-        return float(self.period_d[min(np.searchsorted(np.cumsum(self.probability), share), len(self.period_d) - 1)])
+        return float(self.period_d[np.searchsorted(np.cumsum(self.probability)[:-1], share)])
 
 
 def periods_of(events: Sequence[Lone], star: StarContext) -> Periods:

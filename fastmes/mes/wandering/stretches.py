@@ -33,9 +33,8 @@ class Padded(NamedTuple):
 def padded(coarse: Coarse, longest: float, orbits: int, kind: type) -> Padded:
     """For sums over `orbits`, at periods up to `longest` bins."""
     per_snr, margin = SHORT_SCATTER if kind is np.int8 else LONG_SCATTER, int(4 * longest) + 2 * SHORT_LANES
-    scores, limit = np.zeros(len(coarse.scores) + 2 * margin, dtype=kind), np.iinfo(kind).max
-    scores[margin:-margin] = np.clip(np.rint(coarse.scores * (per_snr / np.sqrt(orbits))), -limit, limit)
-    return Padded(scores, margin, coarse.duration / coarse.step, per_snr)
+    scores = np.clip(np.rint(coarse.scores * (per_snr / np.sqrt(orbits))), -np.iinfo(kind).max, np.iinfo(kind).max)
+    return Padded(np.pad(scores.astype(kind), margin), margin, coarse.duration / coarse.step, per_snr)
 
 
 def stretch_trains(short: Padded, swings: Swings, low: float, high: float, middle: float) -> np.ndarray:

@@ -38,7 +38,7 @@ class Trains:
     config: Config
 
     def best_within(self, wanted: Grid, mapper: Mapper = serial) -> Trigger | None:
-        bands = [(band, self._classes(band)) for band in band_limits(wanted) if self._can_swing(np.mean(band))]
+        bands = [(band, self._classes(band)) for band in band_limits(wanted) if self._can_swing(sum(band) / 2)]
         coarse = coarse_series(self.series, sorted({number for _, numbers in bands for number in numbers}))
         tasks = [(band, coarse[number]) for band, numbers in bands for number in numbers]
         return _best(sum(mapper(lambda task: list(self._in_band(*task)), tasks), []))
@@ -83,7 +83,7 @@ class Trains:
 
     def _in_band(self, band_d: tuple[float, float], coarse: Coarse) -> Iterator[Trigger | None]:
         low, high = np.divide(band_d, coarse.step * self.grid.axis.tick_d)
-        orbits, length = self._orbits(np.mean(band_d)), len(coarse.scores)
+        orbits, length = self._orbits(sum(band_d) / 2), len(coarse.scores)
         affordable = min(
             np.cbrt((length * self._reach(orbits)[0]) ** 2 / MOST_WORK), MOST_STRETCHES, orbits / LEAST_ORBITS
         )
