@@ -9,8 +9,8 @@ ROOT = Path(__file__).parents[1]
 # Modules that are not named, such as `config` and `result`, come first of all.
 LAYERS = [
     *("io.tables", "io.names", "io.photometry", "io.catalogues", "io.reader", "io.arrays", "io.fetch"),
-    *("population", "bank", "conditioning", "ses", "mes", "mes.screen", "context", "finders", "signals"),
-    *("vetting", "significance", "simulation", "pipeline", "report", "runner"),
+    *("population", "bank", "conditioning", "ses", "mes", "mes.screen", "mes.wandering", "context"),
+    *("finders", "signals", "vetting", "significance", "simulation", "pipeline", "report", "runner"),
 ]
 # Methods that import what they need when they are called.
 LAZY = {("result", "report"), ("lightcurve", "io")}

@@ -42,7 +42,7 @@ def test_it_opens_with_the_settings_of_its_time(old):
 def test_resuming_keeps_the_old_results_and_says_how_to_redo_them(old):
     before = stored(old, "search")
     told = old.run().stderr
-    assert "has changed, from 1 to 3" in told and "--redo-old" in told
+    assert "has changed, from 1 to 4" in told and "--redo-old" in told
     assert old.searched() == [3]
     assert methods(old) == {"KIC 1": 1, "KIC 2": 1, "KIC 3": 4}
     assert all(stored(old, "search")[name].candidates == result.candidates for name, result in before.items())

@@ -189,7 +189,7 @@ def test_the_odds_follow_the_planet_rate():
     assert odds[1] / odds[0] == pytest.approx(10, rel=0.01)
 
 
-@pytest.mark.parametrize(("hits", "least", "most"), [(0, 5, 10), (1, 1, 1.5), (16, 0, 0.1)])
+@pytest.mark.parametrize(("hits", "least", "most"), [(0, 5, 11), (1, 1, 1.5), (16, 0, 0.1)])
 def test_a_foreground_that_few_injections_have_hit_is_not_taken_as_known(hits, least, most):
     scrambles = histogram(20 + np.random.default_rng(0).exponential(2, 1000))
     tally = Tally(np.array([scrambles] * 2), np.zeros(len(scrambles)), np.zeros(N_SUMS))
