@@ -57,7 +57,8 @@ def allowed_periods(axes: Axes, event: Event, periods: Periods | None) -> None:
         axes.set(xscale="log", xlim=(period_d.min() / 1.5, period_d.max() * 1.5))
     elif periods and event.period_low_d and event.period_high_d:
         edges = np.geomspace(periods.quantile(SHOWN_TAIL) / 1.5, periods.quantile(1 - SHOWN_TAIL), PERIOD_BINS + 1)
-        density = np.histogram(periods.period_d, edges, weights=periods.probability)[0] / np.log(edges[1] / edges[0])
+        below = np.interp(edges, periods.period_d, np.cumsum(periods.probability))
+        density = np.diff(below) / np.diff(np.log(edges))
         axes.axvspan(event.period_low_d, event.period_high_d, color=style.FAINT, linewidth=0, label="68%")
         axes.stairs(density, edges, fill=True, color=style.BLUE)
         axes.set(xscale="log")

@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
 
+from fastmes.bank.templates import LONGEST_DUTY_CYCLE
 from fastmes.context import StarContext
 from fastmes.finders.proposal import Finder, Proposal
 from fastmes.masks import Mask
@@ -17,6 +19,7 @@ from fastmes.signals.waves import is_wave
 PASSES_PER_CANDIDATE = 3  # signals outside the range and echoes take passes too
 WANDERING_PERIOD_SHARE = 0.01
 PERIOD_DIGITS = 3
+MOST_PAIR_ORBITS = 4
 
 
 @dataclass
@@ -37,9 +40,16 @@ class Loop:
 
         Events come after the detections, whose transits they could be, and before the rest, which they could make.
         """
-        signals = self._periodic_signals([])
-        detections = [one for one in signals if one.imes >= self.star.config.threshold]
-        self.lone = [one.event.planet for one in self.events_beside(detections)[1] if one.detected]
+        signals, config = self._periodic_signals([]), self.star.config
+        for _ in range(config.signals.max_count):
+            detections = [one for one in signals if one.imes >= config.threshold]
+            events = [one for one in self.events_beside(detections)[1] if one.detected]
+            if (train := self._train_through(events)) is None:
+                break
+            signals = self._periodic_signals(merged(detections, train, self.star.axis.span_d, config))
+        else:
+            return signals
+        self.lone = [one.event.planet for one in events]
         return self._periodic_signals(detections) if self.lone else signals
 
     def events_beside(self, signals: Sequence[Signal]) -> tuple[StarContext, list[Judged]]:
@@ -47,6 +57,7 @@ class Loop:
         if (removed := self._removal(signals)) not in self._judged:
             star = self._without(removed)
             self._judged[removed] = star, judged(star, lone_events(star)) if star.config.glitches.model else []
+        self.star, self._removed = self._judged[removed][0], removed
         return self._judged[removed]
 
     def _periodic_signals(self, signals: list[Signal]) -> list[Signal]:
@@ -97,12 +108,34 @@ class Loop:
 
     def _best_signal(self) -> Signal | None:
         """A strict detection may be part of a wandering train, so the best of those is its rival even then."""
-        best, config = self._best_strict(), self.star.config
-        least = max(config.threshold, config.wandering.threshold, least_wandering_imes(best, config))
+        best = self._best_strict()
         for proposal in self.wandering(self.star) if self.wandering else ():
-            signal = self._offered(proposal) if proposal.trigger and proposal.trigger.imes >= least else None
-            best = signal if signal and signal.imes >= least else best
+            best = self._wandering_detection(proposal, best) or best
         return best
+
+    def _wandering_detection(self, proposal: Proposal, rival: Signal | None = None) -> Signal | None:
+        """One that beats the `rival`. It is taken as strict unless it also beats its own strict ephemeris."""
+        config = self.star.config
+        least = max(config.threshold, config.wandering.threshold, least_wandering_imes(rival, config))
+        if proposal.trigger and proposal.trigger.imes < least:
+            return None
+        if (signal := self._offered(proposal)) is None or signal.imes < least:
+            return None
+        strict = accept(self.star, Proposal(replace(signal.planet, times=())), config.threshold, aliases=False)
+        return signal if signal.imes >= least_wandering_imes(strict, config) else strict
+
+    def _train_through(self, events: Sequence[Judged]) -> Signal | None:
+        """A pair and one more event may be the transits of a planet that wanders."""
+        if len(events) < self.star.config.peaks.min_transits:
+            return None
+        pairs = [(one.event.planet, one.partner.planet) for one in events if one.partner]
+        for (planet, other), orbits in product(pairs, range(1, MOST_PAIR_ORBITS + 1)):
+            period_d = (other.epoch - planet.epoch) / orbits
+            if planet.duration_h / 24 / LONGEST_DUTY_CYCLE < period_d < self.star.axis.span_d / 2 and (
+                signal := self._wandering_detection(Proposal(replace(planet, period_d=period_d), wanders=True))
+            ):
+                return signal
+        return None
 
     def _best_strict(self) -> Signal | None:
         """The first detection, or else the best signal within the range."""

@@ -88,7 +88,7 @@ def test_the_periods_that_are_ruled_out_are_those_of_a_plain_count():
     inside = np.maximum(10 - np.abs(others - 1410), 10 - np.abs(others - 1450)).max(axis=1)
     is_allowed = np.abs(allowed[:, None] - tried).min(axis=0) < 0.04
     assert is_allowed[inside < -0.3].all() and not is_allowed[inside > 0.3].any()
-    assert 20 < is_allowed.sum() < len(tried) - 20
+    assert (inside < -0.3).sum() > 10 and (inside > 0.3).sum() > 10
 
 
 def test_a_singles_interval_holds_the_period_unless_the_density_is_wrong():

@@ -157,3 +157,15 @@ def test_the_climb_ends_at_a_top_of_the_plain_sums(year, star):
 
     assert snr(ticks) >= max(snr(ticks + sign * 4 * way) for way in ways for sign in (-1, 1)) > snr(true + 12)
     assert np.array_equal(codes, series.codes[(ticks + 0.5).astype(int)]) and np.abs(ticks - true).mean() < 6
+
+
+def test_three_strong_events_that_wander_are_one_planet_without_the_option(year):
+    planet = planet_of_snr(year, 80, 120.0, 150.0, 10.0).at_times(np.arange(3), np.array([150.0, 269.8, 390.1]))
+    result = fastmes.search(with_planet(year, planet), period=(100, 140))
+    assert result.candidates[0].transit_times == pytest.approx(planet.times, abs=0.02) and result.events == []
+
+
+def test_a_strict_planet_stays_strict_when_its_sibling_is_found_first(year):
+    planets = planet_of_snr(year, 40, 110.0, 150.0, 9.0), planet_of_snr(year, 20, 12.3, 133.0, 4.0)
+    found = detections(with_planet(year, *planets), (11, 120), wandering=True)
+    assert [(one.wander_charge, one.transit_times) for one in found] == [(0, ())] * 2
