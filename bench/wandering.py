@@ -13,7 +13,7 @@ from bench.population import Body
 from fastmes.finders.wandering import Wandering
 from tests.random_systems import Host
 
-NULLS, PLANETS, SNR = 128, 12, 15.0  # for each star
+NULLS, PLANETS, SNR = 64, 12, 15.0  # for each star
 # The ranges of the amplitude in durations, and of the orbits in a cycle.
 SWINGS = {"any swing": ((0.0, 2.0), (8.0, 40.0)), "the greatest and fastest": ((2.0, 2.0), (8.0, 8.0))}
 

@@ -216,7 +216,7 @@ class Wandering(Group):
     """Transits whose times swing about the ephemeris. Detections are tested for that even without `search`."""
 
     search: bool = False  # look for such trains at every period of the range
-    threshold: float = within(60.0, -100, 1e6)  # IMES from which one is detected, if that is over the plain threshold
+    threshold: float = within(57.5, -100, 1e6)  # IMES from which one is detected, if that is over the plain threshold
     most_durations: float = within(2.0, 0.5, 4)  # the amplitude of the swing
     least_orbits: float = within(8.0, 4, 1000)  # in one cycle of it
     most_cycles: float = within(12.0, 1, 50)  # of it, in all the data
