@@ -5,6 +5,7 @@ to run in the last bits, and a resumed campaign must equal an unbroken one.
 """
 
 import threading
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ _SIZE_FACTORS = (4, 5, 6)
 _local = threading.local()
 
 
+@cache
 def fast_size(length: int) -> int:
     """The least of 4, 5 or 6 times a power of two that holds `length`. Few sizes mean few plans."""
     return min(factor << max(0, -(-length // factor) - 1).bit_length() for factor in _SIZE_FACTORS)
@@ -38,15 +40,21 @@ def series_of(spectrum: np.ndarray) -> np.ndarray:
 
 def filtered(series: np.ndarray, response: np.ndarray) -> np.ndarray:
     """`series`, taken as periodic, with its half spectrum multiplied by `response`."""
-    return series_of(spectrum_of(series) * response)
+    forward, backward = (_plan(series.shape, series.dtype, way) for way in ("FFTW_FORWARD", "FFTW_BACKWARD"))
+    forward.input_array[:] = series
+    forward.execute()
+    np.multiply(forward.output_array, response, out=backward.input_array)
+    backward.execute()
+    return backward.output_array * (1 / len(series))
 
 
-def inverse_plan(rows: int, size: int) -> Any:
-    """This thread's single-precision plan from `rows` half spectra to as many real series.
-
-    Fill `input_array`, call `execute()` and read `output_array`. The result is not divided by `size`.
-    """
-    return _plan((rows, size), np.dtype(np.float32), "FFTW_BACKWARD")
+def spectra_of(rows: np.ndarray, size: int) -> np.ndarray:
+    """The half spectrum of each row, padded with zeros to `size`. It is valid until this thread's next call."""
+    plan = _plan((fast_size(len(rows)), size), rows.dtype, "FFTW_FORWARD")
+    plan.input_array[: len(rows), : rows.shape[1]] = rows
+    plan.input_array[:, rows.shape[1] :] = plan.input_array[len(rows) :] = 0
+    plan.execute()
+    return plan.output_array[: len(rows)]
 
 
 def _plan(shape: tuple[int, ...], real: np.dtype, direction: str) -> Any:

@@ -43,7 +43,6 @@ class KernelCache(FunctionCache):
         super().__init__(function)
         self._stem = f"{function.__module__}.{function.__name__}.{sys.implementation.cache_tag}"
         self._cache_file: Any = self  # Numba calls its `load` and `save`
-        self._locked = False
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         options = vars(numba.config)
@@ -78,12 +77,9 @@ class KernelCache(FunctionCache):
 
     @contextmanager
     def turn(self, signature: Any, codegen: Any) -> Iterator[None]:
-        """Let one process compile a kernel that is missing, while the others wait and then load it.
-
-        A kernel's turn includes those of the kernels that it calls. Calls run one way, so turns cannot deadlock.
-        """
+        """Let one process compile a kernel that is missing, while the others wait and then load it."""
         lock = None
-        if not self._locked and not os.access(self._path(self._index_key(signature, codegen)), os.R_OK):
+        if not os.access(self._path(self._index_key(signature, codegen)), os.R_OK):
             with suppress(OSError):
                 lock = Path(self.cache_path, f"{self._stem}.lock").open("a")  # noqa: SIM115
         if lock is None:
@@ -91,11 +87,7 @@ class KernelCache(FunctionCache):
             return
         with lock:
             _wait_for(lock)
-            self._locked = True
-            try:
-                yield
-            finally:
-                self._locked = False
+            yield
 
 
 def _wait_for(lock: IO[str]) -> None:
@@ -118,7 +110,7 @@ def _ingredients(function: Any) -> str:
     """A digest of the files and the constants that a kernel is made from, through all the kernels that it calls."""
     shared = [Path(__file__).with_name(name) for name in ("jit.py", "simd.py")]  # the options, and the vector operators
     parts = [_file_digest(path) for path in (*shared, Path(function.__code__.co_filename))]
-    for name in sorted(set(_names(function.__code__)) - {function.__name__}):
+    for name in sorted(set(names_in(function.__code__)) - {function.__name__}):
         value = function.__globals__.get(name)
         if hasattr(value, "py_func"):
             parts.append(_ingredients(value.py_func))
@@ -129,11 +121,11 @@ def _ingredients(function: Any) -> str:
     return _digest(" ".join(parts))
 
 
-def _names(code: CodeType) -> Iterator[str]:
-    yield from (step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL")
+def names_in(code: CodeType, steps: tuple[str, ...] = ("LOAD_GLOBAL",)) -> Iterator[str]:
+    yield from (step.argval for step in dis.get_instructions(code) if step.opname in steps)
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _names(constant)
+            yield from names_in(constant, steps)
 
 
 def _digest(text: str) -> str:

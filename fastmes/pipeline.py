@@ -13,7 +13,6 @@ from fastmes.finders.periodic import Periodic
 from fastmes.finders.proposal import Finder
 from fastmes.finders.strong_events import strong_events
 from fastmes.finders.wandering import Wandering
-from fastmes.jit import is_filling_cache
 from fastmes.lightcurve import LightCurve
 from fastmes.masks import Mask, as_masks
 from fastmes.mes.period_range import period_range
@@ -96,8 +95,6 @@ def search(
         place=curve.place,
         timeline=timeline_of(cleared, signals) if config.glitches.model else Timeline(),
     )
-    if is_filling_cache():
-        warm_up()  # the kernels that this star did not need, so that no later run has to wait
     if not significance:
         return result
     return add_significance(

@@ -169,6 +169,27 @@ def transpose(_: Any, source: Any, start: Any, stride: Any, target: Any, to: Any
     return types.void(source, types.intp, types.intp, target, types.intp, types.intp), generate
 
 
+@intrinsic
+def root(_: Any, vector: Any) -> Any:
+    """The square root of each lane."""
+
+    def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        name, kind = f"llvm.sqrt.v{vector.lanes}f{vector.dtype.bitwidth}", values[0].type
+        return builder.call(cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind]), name), values)
+
+    return vector(vector), generate
+
+
+@intrinsic
+def where_under(_: Any, vector: Any, limit: Any, under: Any, other: Any) -> Any:
+    """`under` in the lanes where `vector` is under `limit`, and `other` in the rest."""
+
+    def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", *values[:2]), *values[2:])
+
+    return vector(vector, vector, vector, vector), generate
+
+
 def _lanewise(operation: Callable[[Any, Any, Any], Any], *symbols: Any) -> Any:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:

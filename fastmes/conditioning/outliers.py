@@ -35,34 +35,34 @@ def flux_outliers(flux: np.ndarray, observed: np.ndarray, settings: Outliers) ->
 @kernel
 def robust_scatter(values: np.ndarray, use: np.ndarray) -> float:
     """The scatter about zero of the `use` values. It is zero only if all of them are."""
-    stride = max(1, use.sum() // SCATTER_SAMPLES)
-    sizes = np.empty(len(values))
-    count = seen = 0
+    sizes, used, count = np.empty(len(values)), 0, 0
     for i in range(len(values)):
-        if use[i] and values[i] != 0:
-            if seen % stride == 0:
-                sizes[count] = abs(values[i])
-                count += 1
-            seen += 1
+        sizes[np.uintp(count)] = abs(values[i])
+        used, count = used + use[i], count + (use[i] & (values[i] != 0))
+    stride = max(1, used // SCATTER_SAMPLES)
+    count = (count + stride - 1) // stride
+    for i in range(count):
+        sizes[i] = sizes[np.uintp(i * stride)]
     return MAD_TO_SIGMA * median_of(sizes, count) if count else 0.0
 
 
 @inlined
 def median_of(values: np.ndarray, count: int) -> float:
     """The median of the first `count` values, by selection in place. Numba's own takes seconds to compile."""
-    low, high, middle = 0, count - 1, count // 2
-    while low < high:
-        pivot, i, j = values[middle], low, high
-        while i <= j:
-            while values[i] < pivot:
-                i += 1
-            while values[j] > pivot:
-                j -= 1
-            if i <= j:
-                values[i], values[j] = values[j], values[i]
-                i, j = i + 1, j - 1
-        low, high = (i if j < middle else low), (j if middle < i else high)
-    return values[middle]
+    low, high, middle = 0, count, count // 2
+    pivot, ties = values[middle], False
+    while True:
+        below = low
+        for i in range(low, high):  # with no branch on the values, which would be mispredicted half the time
+            value = values[np.uintp(i)]
+            values[np.uintp(i)], values[np.uintp(below)] = values[np.uintp(below)], value
+            below += (not value > pivot) if ties else value < pivot
+        if ties and middle < below:
+            return pivot
+        ties = below == low  # the pivot is the least, so the next pass takes its equals
+        if not ties:
+            low, high = (low, below) if middle < below else (below, high)
+            pivot = values[middle]
 
 
 @kernel
@@ -70,21 +70,24 @@ def _deviations(flux: np.ndarray, observed: np.ndarray, half: int, clip: float, 
     """Flux less the sliding mean of its unclipped neighbours, in units of its robust scatter."""
     n = len(flux)
     good = observed.copy()
-    deviation, sums, counts = np.zeros(n), np.zeros(n + 1), np.zeros(n + 1)
+    # Element i holds the sum before cadence i - half, so that no window has to be cut at the ends.
+    deviation, sums, counts = np.zeros(n), np.zeros(n + 2 * half + 1), np.zeros(n + 2 * half + 1)
     for _ in range(passes):
+        summed = counted = 0.0
+        for i in range(n + half):
+            if i < n:
+                summed, counted = summed + good[i] * flux[i], counted + good[i]
+            sums[np.uintp(i + half + 1)], counts[np.uintp(i + half + 1)] = summed, counted
         for i in range(n):
-            sums[i + 1] = sums[i] + good[i] * flux[i]
-            counts[i + 1] = counts[i] + good[i]
-        for i in range(n):
-            low, high = max(i - half, 0), min(i + half + 1, n)
-            count = counts[high] - counts[low] - good[i]
+            end = np.uintp(i + 2 * half + 1)
+            count = counts[end] - counts[i] - good[i]
+            apart = flux[i] - (sums[end] - sums[i] - good[i] * flux[i]) / count
             # With no good neighbour the last pass's value stands: a pass may not clear what it cannot see.
-            if observed[i] and count > 0:
-                deviation[i] = flux[i] - (sums[high] - sums[low] - good[i] * flux[i]) / count
+            deviation[i] = apart if observed[i] & (count > 0) else deviation[i]
         scatter = robust_scatter(deviation, observed)
         changed = False
         for i in range(n):
-            keep = observed[i] and abs(deviation[i]) <= clip * scatter
+            keep = observed[i] & (abs(deviation[i]) <= clip * scatter)
             changed |= keep != good[i]
             good[i] = keep
         if not changed:

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 from fastmes.config import Noise
+from fastmes.fft import spectra_of
 from fastmes.jit import kernel
 
 LEAST_OBSERVED = 0.5  # a slice with less of its window on data is left out, if others have more
@@ -32,7 +33,7 @@ def welch(filled: np.ndarray, good: np.ndarray, length: int, settings: Noise) ->
     """The PSD from half-overlapping slices of `length`, and the number of slices used."""
     slices = _windowed_slices(filled, good, _hann(length))
     cut = -np.log(settings.slice_survival)
-    psd = _clipped_mean_power(np.fft.rfft(slices), cut, settings.rejection_passes)
+    psd = _clipped_mean_power(spectra_of(slices, length), cut, settings.rejection_passes)
     psd[-1] = psd[-2]  # the Nyquist bin is real, so its power is not exponential
     return np.maximum(psd, max(DYNAMIC_RANGE * psd.max(), LEAST_VARIANCE)), len(slices)
 

@@ -17,6 +17,7 @@ from fastmes.conditioning.segments import Segment, joined_time
 from fastmes.conditioning.sinusoids import Blocks, Sinusoids
 from fastmes.config import Config, Pulsations
 from fastmes.fft import fast_size, spectrum_of
+from fastmes.jit import kernel
 
 OVERSAMPLING = 2
 CLIP_SIGMA, FILLING_PASSES, FAR_CADENCES = 4.0, 2, 3
@@ -156,7 +157,7 @@ def _lone_lines(power: np.ndarray, floor: np.ndarray, lowest: int, apart: float,
     left = left[power[left] >= LEAKED_SHARE**2 * power[left[:1]].sum()]
     while len(left) and len(chosen) < MODES_PER_PASS:
         line = int(left[0])
-        if spacing := _comb_spacing(power, floor, line, settings):
+        if spacing := comb_spacing(power, floor, line, settings.comb_share, settings.comb_snr):
             # The spacing is known to half a bin at this line.
             left = left[np.abs(left - spacing * np.rint(left / spacing)) > min(apart, spacing / 3) + left / line / 2]
         else:
@@ -165,14 +166,21 @@ def _lone_lines(power: np.ndarray, floor: np.ndarray, lowest: int, apart: float,
     return np.array(chosen, dtype=int)
 
 
-def _comb_spacing(power: np.ndarray, floor: np.ndarray, line: int, settings: Pulsations) -> float:
+@kernel
+def comb_spacing(power: np.ndarray, floor: np.ndarray, line: int, least_share: float, least_snr: float) -> float:
     """In bins, if the line is one of a row of like harmonics, as those of a narrow dip are; otherwise 0."""
-    numbers = np.arange(1, max(line // (COMB_LEAST_TRANSITS * OVERSAMPLING), 1) + 1)[:, None]
-    steps = np.delete(np.arange(-COMB_MOST_SIDE, COMB_MOST_SIDE + 1), COMB_MOST_SIDE)
-    bins = np.rint(line * (1 + steps / numbers)).astype(int)
-    exists = (bins > 0) & (bins < len(power) - 1) & (np.abs(steps) <= np.maximum(numbers // 2, COMB_LEAST_SIDE))
-    bins = np.where(exists, bins, 1)
-    height = np.maximum(power[bins], np.maximum(power[bins - 1], power[bins + 1]))
-    alike = exists & (height > np.maximum(settings.comb_share**2 * power[line], settings.comb_snr**2 / 2 * floor[bins]))
-    share = alike.sum(axis=1) / np.maximum(exists.sum(axis=1), COMB_LEAST_SIDE)
-    return line / float(numbers[share.argmax(), 0]) if share.max() > COMB_MAJORITY else 0.0
+    best, spacing = COMB_MAJORITY, 0.0
+    for number in range(1, max(line // (COMB_LEAST_TRANSITS * OVERSAMPLING), 1) + 1):
+        side, alike, unlike = min(max(number // 2, COMB_LEAST_SIDE), COMB_MOST_SIDE), 0, 0
+        for step in range(-side, side + 1):
+            at = int(np.rint(line * (1 + step / number)))
+            if step and 0 < at < len(power) - 1:
+                least = max(least_share**2 * power[line], least_snr**2 / 2 * floor[at])
+                high = max(power[at], max(power[at - 1], power[at + 1])) > least
+                alike, unlike = alike + high, unlike + (not high)
+                if unlike >= (1 - best) * 2 * COMB_MOST_SIDE:
+                    break
+        share = alike / max(alike + unlike, COMB_LEAST_SIDE)
+        if share > best:
+            best, spacing = share, line / number
+    return spacing

@@ -59,14 +59,17 @@ class Whitened:
         return self._on_data(self._spectrum * self.plain_response)
 
     @lazy
-    def blued_spectrum(self) -> np.ndarray:
-        """Of the flux times the inverse covariance, which is zero in gaps."""
-        return spectrum_of(self._padded(self.blued_with_lines)) * self.notch**2
+    def padded_blued(self) -> np.ndarray:
+        """The flux times the inverse covariance, on the padded series. It is zero in gaps, but for the notches."""
+        padded = self._padded(self.blued_with_lines)
+        return filtered(padded, self.notch**2) if len(self.notches) else padded
 
     @lazy
     def blued(self) -> np.ndarray:
         """The flux times the inverse covariance."""
-        return self.blue(self.detrended)
+        return (
+            self._on_data(self._spectrum * self.response * self.notch) if len(self.notches) else self.blued_with_lines
+        )
 
     def blue(self, series: np.ndarray) -> np.ndarray:
         """Any series on the segment's cadences times the inverse covariance, with the gaps left out."""
@@ -76,9 +79,13 @@ class Whitened:
         """SNR² of a dip of this shape and of unit depth, away from gaps. `shape` is symmetric, and of odd length."""
         return float(np.sum((zero_phase_response(shape, self.size) * self.response) ** 2) * 2 / self.size)
 
+    def gains(self, powers: np.ndarray) -> np.ndarray:
+        """The same for shapes that are detrended too, from the float32 powers of their half spectra."""
+        return powers @ (self.response**2 * self.high_pass * (2 / self.size)).astype(np.float32)
+
     def revealing(self, cadences: np.ndarray) -> "Whitened":
         """The same noise, with `cadences` filtered too, though they had no part in measuring it."""
-        return replace(self, good=self.good | cadences) if cadences.any() else self
+        return replace(self, good=self.good | cadences) if (cadences & ~self.good).any() else self
 
     @lazy
     def _spectrum(self) -> np.ndarray:

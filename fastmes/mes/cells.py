@@ -8,12 +8,12 @@ from fastmes.bank.templates import N_ROWS, N_SHIFTS, N_SHORT, N_TEMPLATES
 from fastmes.config import Config
 from fastmes.jit import inlined, kernel
 from fastmes.mes.grid import PRIOR_STEP, Grid, Packed
-from fastmes.mes.series import ROW_LENGTH, SCORE, SHIFT_BITS, VARIANCE, XI, Series
+from fastmes.mes.series import ROW_LENGTH, SCORE, SHIFT_BITS, VARIANCE, XI, Series, Xi
 from fastmes.ses.glitches import Rates
 from fastmes.simd import LANES, join, largest, load, maximum, splat, store, total
 
 _LONG = N_SHIFTS * N_SHORT  # the lane at which the long templates start
-_SHIFT_MASK = (1 << SHIFT_BITS) - 1
+SHIFT_MASK = (1 << SHIFT_BITS) - 1
 _SQUARINGS = 6
 _NEGLIGIBLE = -30.0  # exponents further below the largest add nothing in float32
 
@@ -34,6 +34,7 @@ class Fold(NamedTuple):
 
     codes: np.ndarray
     table: np.ndarray
+    xi: Xi
     owners: np.ndarray
     rates: Rates
     grid: Packed
@@ -45,7 +46,7 @@ def fold_of(series: Series, grid: Grid, config: Config, weighed: bool) -> Fold:
     peaks = config.peaks
     limits = (peaks.min_transits, peaks.min_observed_share, peaks.depth_p, peaks.depth_veto_below)
     rules = Rules(*limits, config.glitches.spoilt_snr2, config.glitches.excused_share)
-    return Fold(series.codes, series.table, series.owners, series.rates, grid.packed, rules, weighed)
+    return Fold(series.codes, series.table, series.xi, series.owners, series.rates, grid.packed, rules, weighed)
 
 
 @kernel
@@ -54,8 +55,9 @@ def period_ticks(grid: Packed, number: int) -> float:
 
 
 @inlined
-def template_prior(grid: Packed, number: int) -> np.ndarray:
-    return grid.template_prior[int(np.floor(number * grid.log_step / PRIOR_STEP)) - grid.first_step]
+def prior_row(grid: Packed, number: int) -> int:
+    """Of `grid.template_prior`."""
+    return int(np.floor(number * grid.log_step / PRIOR_STEP)) - grid.first_step
 
 
 @inlined
@@ -93,7 +95,7 @@ def transits(n_ticks: int, period: float, phase: float) -> tuple[float, int]:
 @inlined
 def lane_of(code: int, template: int) -> int:
     """Where a tick's row holds `template`."""
-    return (code & _SHIFT_MASK) * N_SHORT + template if template < N_SHORT else _LONG - N_SHORT + template
+    return (code & SHIFT_MASK) * N_SHORT + template if template < N_SHORT else _LONG - N_SHORT + template
 
 
 def lanes_of(template: int) -> np.ndarray:
@@ -102,7 +104,8 @@ def lanes_of(template: int) -> np.ndarray:
 
 
 @inlined
-def _first_lanes(table: np.ndarray, at: int, shift: int) -> Any:
+def first_lanes(table: np.ndarray, at: int, shift: int) -> Any:
+    """The first `LANES` templates of the row at `at`. The others follow from `at + 2 * LANES` on."""
     return join(load(table, at + shift * N_SHORT, N_SHORT), load(table, at + _LONG, N_SHORT))
 
 
@@ -132,6 +135,7 @@ def _exp(x: np.ndarray) -> Any:
 def fold_cell(
     codes: np.ndarray,
     table: np.ndarray,
+    xi: Xi,
     period: float,
     phase: int,
     prior: np.ndarray,
@@ -147,17 +151,17 @@ def fold_cell(
     start, count = transits(len(codes), period, phase)
     for i in range(count):
         code = codes[np.uintp(start + i * period)]
-        row, shift = (code >> SHIFT_BITS) * ROW_LENGTH, code & _SHIFT_MASK
-        s, v, x = row + SCORE * N_ROWS, row + VARIANCE * N_ROWS, row + XI * N_ROWS
-        s0 += _first_lanes(table, s, shift)
+        row, shift = (code >> SHIFT_BITS) * ROW_LENGTH, code & SHIFT_MASK
+        s, v, x = row + SCORE * N_ROWS, row + VARIANCE * N_ROWS, xi.rows[np.uintp(code >> SHIFT_BITS)] * N_ROWS
+        s0 += first_lanes(table, s, shift)
         s1 += load(table, s + 2 * LANES, LANES)
         s2 += load(table, s + 3 * LANES, LANES)
-        v0 += _first_lanes(table, v, shift)
+        v0 += first_lanes(table, v, shift)
         v1 += load(table, v + 2 * LANES, LANES)
         v2 += load(table, v + 3 * LANES, LANES)
-        x0 += _first_lanes(table, x, shift)
-        x1 += load(table, x + 2 * LANES, LANES)
-        x2 += load(table, x + 3 * LANES, LANES)
+        x0 += first_lanes(xi.values, x, shift)
+        x1 += load(xi.values, x + 2 * LANES, LANES)
+        x2 += load(xi.values, x + 3 * LANES, LANES)
     t0 = _corrected(s0, v0, x0) + load(prior, 0, LANES)
     t1 = _corrected(s1, v1, x1) + load(prior, LANES, LANES)
     t2 = _corrected(s2, v2, x2) + load(prior, 2 * LANES, LANES)
@@ -172,12 +176,14 @@ def fold_cell(
 
 
 @kernel
-def transit_scores(codes: np.ndarray, table: np.ndarray, period: float, phase: int, template: int) -> np.ndarray:
-    """SCORE, VARIANCE and XI of one template at each transit, shape (3, transits)."""
+def transit_scores(
+    codes: np.ndarray, table: np.ndarray, xi: Xi, period: float, phase: int, template: int, values: np.ndarray
+) -> int:
+    """Fill `values[transit]` with one template's SCORE, VARIANCE and XI. Returns the number of transits."""
     start, count = transits(len(codes), period, phase)
-    values = np.empty((3, count))
     for i in range(count):
         code = codes[int(start + i * period)]
-        for quantity in range(3):
-            values[quantity, i] = table[code >> SHIFT_BITS, quantity, lane_of(code, template)]
-    return values
+        row, lane = code >> SHIFT_BITS, lane_of(code, template)
+        values[i, SCORE], values[i, VARIANCE] = table[row, SCORE, lane], table[row, VARIANCE, lane]
+        values[i, XI] = xi.values[xi.rows[row], lane]
+    return count

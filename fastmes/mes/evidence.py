@@ -9,70 +9,61 @@ where m is expected, that is 2·m·s − m² + ξ, and ξ is set by the odds of 
 The glitch rates leave out the like dips on the cell's own ephemeris, since the planet would explain those.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastmes.bank.templates import N_TEMPLATES
+from fastmes.bank.templates import N_ROWS, N_TEMPLATES
+from fastmes.buffers import recycled
 from fastmes.conditioning.outliers import median_of
 from fastmes.jit import inlined, kernel
-from fastmes.mes.cells import Fold, lane_of, transits
-from fastmes.mes.series import SCORE, SHIFT_BITS, VARIANCE
+from fastmes.mes.cells import SHIFT_MASK, Fold, Rules, first_lanes, transits
+from fastmes.mes.series import ROW_LENGTH, SHIFT_BITS
 from fastmes.ses.correction import CORE_SNR
 from fastmes.ses.dips import NO_DIP
+from fastmes.simd import LANES, join, largest, load, maximum, minimum, splat, store, where_positive, where_under
 
 REFINEMENTS = 2  # of the depth, from the transits that agree with it
 CLEAR_SNR2 = 9.0  # what a transit adds alone, from which it suggests a depth of its own
+_SCORE, _VARIANCE, _XI, _ALONE = range(4)  # what is kept for each transit; the last is what it adds at its own depth
 
 
 class Lanes(NamedTuple):
-    """One value for each template."""
+    """A cell's outcome, with one value for each template, and the room in which it is worked out."""
 
     cmes: np.ndarray  # zero where too few transits agree
     depth: np.ndarray
     umes: np.ndarray  # the plain matched filter's SNR², over all the transits
     observed: np.ndarray
+    seen: np.ndarray  # (transits, 4, LANES), of the templates at hand
+    xi: np.ndarray  # (transits,), each dip's
+    untemper: np.ndarray
+    counts: np.ndarray  # of each component of the glitches
+    dips: np.ndarray
+    sizes: np.ndarray
 
 
-class _Transits(NamedTuple):
-    """Shape (transits, N_TEMPLATES)."""
-
-    score: np.ndarray
-    variance: np.ndarray
-    xi: np.ndarray
-    alone: np.ndarray  # what each adds at its own depth, if that is positive
-
-
-@inlined
-def new_lanes() -> Lanes:
-    values = np.zeros((4, N_TEMPLATES))
-    return Lanes(values[0], values[1], values[2], values[3])
+def lanes_for(fold: Fold, most_transits: int) -> Lanes:
+    seen, counts = recycled(most_transits, 4, LANES), np.empty(len(fold.rates.counts))
+    dips, sizes = np.empty(most_transits, dtype=np.int64), np.empty((2, most_transits))
+    outcome, by_transit = np.zeros((4, N_TEMPLATES), np.float32), np.empty((2, most_transits), np.float32)
+    return Lanes(*outcome, seen, *by_transit, counts, dips, sizes)
 
 
 @kernel
 def weigh_cell(fold: Fold, period: float, phase: float, prior: np.ndarray, lanes: Lanes) -> float:
     """MMES at one cell. Fills `lanes`."""
-    seen = _gathered(fold, period, phase, lanes)
-    sums, depth = np.zeros((4, N_TEMPLATES)), np.empty(N_TEMPLATES)
-    score, variance, clear, clear_over_depth = sums[0], sums[1], sums[2], sums[3]
-    for i in range(len(seen.score)):
-        for k in range(N_TEMPLATES):
-            score[k] += seen.score[i, k]
-            variance[k] += seen.variance[i, k]
-            excess = max(seen.alone[i, k] - CLEAR_SNR2, 0.0)
-            clear[k] += excess
-            clear_over_depth[k] += excess * seen.variance[i, k] / max(seen.score[i, k], 1e-30)
-    # One missing transit can take the mean depth to zero, so the depth of the clear ones is tried too.
-    suggested = False
-    for k in range(N_TEMPLATES):
-        lanes.cmes[k] = lanes.depth[k] = 0
-        depth[k] = max(score[k], 0.0) / max(variance[k], 1e-30)
-        suggested |= clear[k] > 0
-    _climb_depth(seen, fold.rules.spoilt_snr2, fold.rules.min_transits, depth, lanes)
-    if suggested:
-        for k in range(N_TEMPLATES):
-            depth[k] = clear[k] / max(clear_over_depth[k], 1e-30)
-        _climb_depth(seen, fold.rules.spoilt_snr2, fold.rules.min_transits, depth, lanes)
+    start, count = transits(len(fold.codes), period, phase)
+    _leave_out(fold, start, period, count, lanes)
+    _doubt(fold, start, period, count, lanes)
+    for first in range(0, N_TEMPLATES, LANES):
+        depth, clear_depth = _gather(fold, start, period, count, first, lanes)
+        store(lanes.cmes, first, _all(0.0))
+        store(lanes.depth, first, _all(0.0))
+        # One missing transit can take the mean depth to zero, so the depth of the clear ones is tried too.
+        for _ in range(1 + (largest(clear_depth) > 0)):
+            _climb_depth(depth, count, fold.rules, first, lanes)
+            depth = clear_depth
 
     best, total = -np.inf, 0.0
     for k in range(N_TEMPLATES):
@@ -83,47 +74,69 @@ def weigh_cell(fold: Fold, period: float, phase: float, prior: np.ndarray, lanes
 
 
 @inlined
-def _gathered(fold: Fold, period: float, phase: float, lanes: Lanes) -> _Transits:
-    """The cell's transits, each dip's ξ with the others left out of the rates. Fills `lanes.umes` and `.observed`."""
-    codes, table, rates = fold.codes, fold.table, fold.rates
-    start, count = transits(len(codes), period, phase)
-    values, plain = np.zeros((4, count, N_TEMPLATES), dtype=np.float32), np.zeros((3, N_TEMPLATES))
-    seen, counts = _Transits(values[0], values[1], values[2], values[3]), rates.counts.copy()
-    _leave_out(fold, start, period, count, counts)
-    for i in range(count):
-        code = codes[int(start + i * period)]
-        row = code >> SHIFT_BITS
-        dip, odds = fold.owners[row], 0.0
-        for j in range(len(counts) if dip != NO_DIP else 0):
-            odds += max(counts[j], rates.prior[j]) * rates.likelihood[dip, j]
-        xi, untemper = -2 * np.log1p(odds), 1.0 if dip == NO_DIP else 1 / rates.temper[dip]
-        for k in range(N_TEMPLATES):
-            seen.score[i, k], seen.variance[i, k] = (
-                table[row, SCORE, lane_of(code, k)],
-                table[row, VARIANCE, lane_of(code, k)],
-            )
-        for k in range(N_TEMPLATES):
-            score, variance = seen.score[i, k], seen.variance[i, k]
-            snr2 = max(score, np.float32(0)) ** 2 / max(variance, np.float32(1e-30))
-            in_dip = snr2 > CORE_SNR**2
-            seen.xi[i, k] = max(xi, -snr2) if in_dip else 0.0
-            seen.alone[i, k] = snr2 + seen.xi[i, k]
-            plain[0, k] += score * untemper
-            plain[1, k] += variance * untemper
-            plain[2, k] += score != 0
-    for k in range(N_TEMPLATES):
-        lanes.umes[k], lanes.observed[k] = max(plain[0, k], 0.0) ** 2 / max(plain[1, k], 1e-30), plain[2, k]
-    return seen
+def _all(value: float) -> Any:
+    return splat(np.float32(value), LANES)
 
 
 @inlined
-def _leave_out(fold: Fold, start: float, period: float, count: int, counts: np.ndarray) -> None:
-    """Take from `counts` the dips on an ephemeris that resemble its median dip.
+def _ratio(score: Any, variance: Any) -> Any:
+    """The depth, if it is positive."""
+    return maximum(score, _all(0.0)) / maximum(variance, _all(1e-30))
+
+
+@inlined
+def _doubt(fold: Fold, start: float, period: float, count: int, lanes: Lanes) -> None:
+    """Each transit's ξ, with the others left out of the rates."""
+    rates = fold.rates
+    for i in range(count):
+        dip = fold.owners[fold.codes[int(start + i * period)] >> SHIFT_BITS]
+        lanes.xi[i], lanes.untemper[i] = 0, 1
+        if dip != NO_DIP:
+            odds = 0.0
+            for j in range(len(lanes.counts)):
+                odds += max(lanes.counts[j], rates.prior[j]) * rates.likelihood[dip, j]
+            lanes.xi[i], lanes.untemper[i] = -2 * np.log1p(odds), 1 / rates.temper[dip]
+
+
+@inlined
+def _gather(fold: Fold, start: float, period: float, count: int, first: int, lanes: Lanes) -> tuple[Any, Any]:
+    """Fill `lanes.seen`, `.umes` and `.observed` for `LANES` templates. Returns the mean depth, and the clear ones'."""
+    zero = scores = variances = plain_scores = plain_variances = clear = clear_over_depth = observed = _all(0.0)
+    for i in range(count):
+        code = fold.codes[np.uintp(start + i * period)]
+        at = (code >> SHIFT_BITS) * ROW_LENGTH
+        if first:
+            score, variance = (
+                load(fold.table, at + LANES + first, LANES),
+                load(fold.table, at + N_ROWS + LANES + first, LANES),
+            )
+        else:
+            score, variance = (
+                first_lanes(fold.table, at, code & SHIFT_MASK),
+                first_lanes(fold.table, at + N_ROWS, code & SHIFT_MASK),
+            )
+        snr2 = score * _ratio(score, variance)
+        xi = where_under(_all(CORE_SNR**2), snr2, maximum(splat(lanes.xi[i], LANES), zero - snr2), zero)
+        store(lanes.seen, 4 * LANES * i, join(join(score, variance), join(xi, snr2 + xi)))
+        excess, untemper = maximum(snr2 + xi - _all(CLEAR_SNR2), zero), splat(lanes.untemper[i], LANES)
+        scores, variances = scores + score, variances + variance
+        plain_scores, plain_variances = plain_scores + score * untemper, plain_variances + variance * untemper
+        clear, clear_over_depth = clear + excess, clear_over_depth + where_positive(excess, excess * variance / score)
+        observed += where_positive(score * score, _all(1.0))
+    store(lanes.umes, first, plain_scores * _ratio(plain_scores, plain_variances))
+    store(lanes.observed, first, observed)
+    return _ratio(scores, variances), _ratio(clear, clear_over_depth)
+
+
+@inlined
+def _leave_out(fold: Fold, start: float, period: float, count: int, lanes: Lanes) -> None:
+    """Fill `lanes.counts`, without the dips on an ephemeris that resemble its median dip.
 
     A planet would also explain a few more like them: transits that a gap or a sibling has cut or moved.
     """
-    rates, dips, sizes = fold.rates, np.empty(count, dtype=np.int64), np.empty((2, count))
-    found = 0
+    rates, counts, dips, sizes, found = fold.rates, lanes.counts, lanes.dips, lanes.sizes, 0
+    for j in range(len(counts)):
+        counts[j] = rates.counts[j]
     for i in range(count):
         dips[found] = fold.owners[fold.codes[int(start + i * period)] >> SHIFT_BITS]
         if dips[found] != NO_DIP and (found == 0 or dips[found] != dips[found - 1]):
@@ -131,36 +144,35 @@ def _leave_out(fold: Fold, start: float, period: float, count: int, counts: np.n
             found += 1
     if found:
         log_duration, log_depth = median_of(sizes[0], found), median_of(sizes[1], found)
-        for dip in dips[:found]:
+        for i in range(found):
+            dip = dips[i]
             unlike = max(abs(rates.log_duration[dip] - log_duration), abs(rates.log_depth[dip] - log_depth))
             for j in range(len(counts) if unlike < rates.log_error[dip] else 0):
                 counts[j] -= (1 + fold.rules.excused_share) * rates.shares[dip, j]
 
 
-@kernel
-def _climb_depth(seen: _Transits, spoilt_snr2: float, min_transits: int, depth: np.ndarray, lanes: Lanes) -> None:
+@inlined
+def _climb_depth(depth: Any, count: int, rules: Rules, first: int, lanes: Lanes) -> None:
     """From each template's `depth`, move to that of the transits that agree. Keep the best in `lanes`."""
-    sums = np.empty((4, N_TEMPLATES))
-    total, agreeing, score, variance = sums[0], sums[1], sums[2], sums[3]
+    zero, one = _all(0.0), _all(1.0)
     for _ in range(REFINEMENTS + 1):
-        for k in range(N_TEMPLATES):
-            total[k] = agreeing[k] = score[k] = variance[k] = 0
-        for i in range(len(seen.score)):
-            for k in range(N_TEMPLATES):
-                measured, expected = seen.score[i, k], depth[k] * seen.variance[i, k]
-                term = depth[k] * (2 * measured - expected) + seen.xi[i, k]
-                bound = seen.alone[i, k] - spoilt_snr2 if measured < expected else 0.0
-                agrees = np.float64((term >= bound) & (expected > 0))
-                total[k] += max(term, bound)
-                # One with next to no weight is no witness, and nor is a mere limit.
-                agreeing[k] += agrees * min(depth[k] * expected, 1.0) * (measured != 0)
-                score[k] += agrees * measured
-                variance[k] += agrees * seen.variance[i, k]
-        moved = False
-        for k in range(N_TEMPLATES):
-            if agreeing[k] > min_transits - 0.5 and total[k] > lanes.cmes[k]:
-                lanes.cmes[k], lanes.depth[k] = total[k], depth[k]
-            before, depth[k] = depth[k], max(score[k], 0.0) / max(variance[k], 1e-30)
-            moved |= abs(depth[k] - before) > 1e-6 * before
-        if not moved:
+        total = agreeing = scores = variances = zero
+        for at in range(0, 4 * LANES * count, 4 * LANES):
+            measured, variance = (
+                load(lanes.seen, at + _SCORE * LANES, LANES),
+                load(lanes.seen, at + _VARIANCE * LANES, LANES),
+            )
+            expected, spoilt = depth * variance, load(lanes.seen, at + _ALONE * LANES, LANES) - _all(rules.spoilt_snr2)
+            term = depth * (measured + measured - expected) + load(lanes.seen, at + _XI * LANES, LANES)
+            bound = where_under(measured, expected, spoilt, zero)
+            agrees = where_under(term, bound, zero, where_positive(expected, one))
+            total += maximum(term, bound)
+            # One with next to no weight is no witness, and nor is a mere limit.
+            agreeing += agrees * where_positive(measured * measured, minimum(depth * expected, one))
+            scores, variances = scores + agrees * measured, variances + agrees * variance
+        best, total = load(lanes.cmes, first, LANES), where_positive(agreeing - _all(rules.min_transits - 0.5), total)
+        store(lanes.depth, first, where_under(best, total, depth, load(lanes.depth, first, LANES)))
+        store(lanes.cmes, first, maximum(best, total))
+        before, depth = depth, _ratio(scores, variances)
+        if largest(maximum(depth - before, before - depth) - before * _all(1e-6)) <= 0:
             break

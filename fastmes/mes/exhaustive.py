@@ -4,9 +4,9 @@ import numpy as np
 
 from fastmes.bank.templates import N_TEMPLATES
 from fastmes.jit import kernel
-from fastmes.mes.cells import fold_cell, n_phases, period_ticks, template_prior
+from fastmes.mes.cells import fold_cell, n_phases, period_ticks, prior_row
 from fastmes.mes.grid import Grid, Packed
-from fastmes.mes.series import Series
+from fastmes.mes.series import Series, Xi
 
 TRACKED_MMES = 10.0  # lower cells are not peaks of interest
 SEEDS_PER_CHUNK = 200
@@ -24,7 +24,7 @@ def mmes_map(series: Series, grid: Grid, first: int, last: int, floor: float = T
     """MMES by period and phase, with phase 0 in the middle column. Under `floor` it is a lower bound."""
     width = n_phases(period_ticks(grid.packed, last))
     scores = np.full((last - first + 1, width), -np.inf, dtype=np.float32)
-    _fold(series.codes, series.table, grid.packed, first, floor, scores)
+    _fold(series.codes, series.table, series.xi, grid.packed, first, floor, scores)
     return scores
 
 
@@ -41,13 +41,15 @@ def exhaustive_seeds(series: Series, grid: Grid, first: int, last: int) -> tuple
 
 
 @kernel
-def _fold(codes: np.ndarray, table: np.ndarray, grid: Packed, first: int, floor: float, scores: np.ndarray) -> None:
+def _fold(
+    codes: np.ndarray, table: np.ndarray, xi: Xi, grid: Packed, first: int, floor: float, scores: np.ndarray
+) -> None:
     terms = np.empty(N_TEMPLATES, dtype=np.float32)
     periods, width = scores.shape
     for top in range(0, periods, PERIODS_PER_PASS):
         for left in range(-(width // 2), width - width // 2, PHASES_PER_TILE):
             for row in range(top, min(top + PERIODS_PER_PASS, periods)):
-                period, prior = period_ticks(grid, first + row), template_prior(grid, first + row)
+                period, prior = period_ticks(grid, first + row), grid.template_prior[prior_row(grid, first + row)]
                 count = n_phases(period)
                 for phase in range(max(left, -(count // 2)), min(left + PHASES_PER_TILE, count - count // 2)):
-                    scores[row, phase + width // 2] = fold_cell(codes, table, period, phase, prior, floor, terms)
+                    scores[row, phase + width // 2] = fold_cell(codes, table, xi, period, phase, prior, floor, terms)

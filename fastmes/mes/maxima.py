@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastmes.bank.templates import N_TEMPLATES
+from fastmes.bank.templates import N_SHIFTS, N_TEMPLATES
 from fastmes.config import Config
-from fastmes.jit import inlined, kernel
+from fastmes.jit import kernel
 from fastmes.mes.cells import (
     Fold,
     Rules,
@@ -16,11 +16,11 @@ from fastmes.mes.cells import (
     fold_of,
     n_phases,
     period_ticks,
-    template_prior,
+    prior_row,
     transit_scores,
     wrapped,
 )
-from fastmes.mes.evidence import Lanes, new_lanes, weigh_cell
+from fastmes.mes.evidence import Lanes, lanes_for, weigh_cell
 from fastmes.mes.grid import Grid
 from fastmes.mes.series import SCORE, VARIANCE, XI, Series
 
@@ -53,12 +53,16 @@ class Workspace(NamedTuple):
     queue: np.ndarray
     scores: np.ndarray  # of the cells in the queue
     terms: np.ndarray  # each template's CMES plus log prior
+    transits: np.ndarray  # of `transit_scores`
     lanes: Lanes
 
 
 def climb(series: Series, grid: Grid, numbers: np.ndarray, phases: np.ndarray, config: Config) -> LocalMaxima:
     """The maximum of the plain sums above each seed, if it passes the vetoes."""
-    return _climb_all(fold_of(series, grid, config, False), numbers, phases)
+    fold, count = fold_of(series, grid, config, False), len(numbers)
+    found = LocalMaxima(np.empty(count, dtype=np.int64), np.empty(count, dtype=np.int64), *np.zeros((2, count)))
+    kept = _climb_all(fold, numbers, phases, workspace_for(fold), found)
+    return LocalMaxima(*(values[:kept] for values in found))
 
 
 def unclimbed(numbers: np.ndarray, phases: np.ndarray, on_peak: bool = False) -> LocalMaxima:
@@ -70,11 +74,11 @@ def joined(parts: Sequence[LocalMaxima]) -> LocalMaxima:
     return LocalMaxima(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-@inlined
-def new_workspace() -> Workspace:
+def workspace_for(fold: Fold) -> Workspace:
     cells, terms = _SIDE * _SIDE, np.empty(N_TEMPLATES, dtype=np.float32)
+    most = int(len(fold.codes) * fold.grid.tick_d / math.exp((fold.grid.first - N_SHIFTS) * fold.grid.log_step)) + 2
     marks, queue = np.zeros(cells + 1, dtype=np.int32), np.empty(cells, dtype=np.int32)
-    return Workspace(marks, queue, np.empty(cells), terms, new_lanes())
+    return Workspace(marks, queue, np.empty(cells), terms, np.empty((most, 3)), lanes_for(fold, most))
 
 
 @kernel
@@ -92,7 +96,7 @@ def flood(fold: Fold, number: int, phase: int, drop: float, share: float, worksp
             row_number = number + row - WINDOW
             if row_number < grid.first or row_number > grid.last:
                 continue
-            period, prior = period_ticks(grid, row_number), template_prior(grid, row_number)
+            period, prior = period_ticks(grid, row_number), grid.template_prior[prior_row(grid, row_number)]
             for column in range(max(centre % _SIDE - 1, WINDOW - reach), min(centre % _SIDE + 1, WINDOW + reach) + 1):
                 cell = row * _SIDE + column
                 if marks[cell] != visit:
@@ -101,7 +105,7 @@ def flood(fold: Fold, number: int, phase: int, drop: float, share: float, worksp
                     if fold.weighed:
                         score = weigh_cell(fold, period, float(cell_phase), prior, workspace.lanes)
                     else:
-                        score = fold_cell(codes, table, period, cell_phase, prior, share * best - drop, terms)
+                        score = fold_cell(codes, table, fold.xi, period, cell_phase, prior, share * best - drop, terms)
                     if score > best:
                         best, best_number, best_phase = score, row_number, cell_phase
                     if score >= share * best - drop or score == best:
@@ -124,16 +128,16 @@ def flood(fold: Fold, number: int, phase: int, drop: float, share: float, worksp
 def passes_vetoes(values: np.ndarray, rules: Rules) -> int:
     """The number of observed transits, or 0 if they are too few or one is too deep for the rest."""
     observed, score, variance = 0, 0.0, 0.0
-    for i in range(values.shape[1]):
-        observed += values[VARIANCE, i] > 0
-        score, variance = score + values[SCORE, i], variance + values[VARIANCE, i]
-    if observed < rules.min_transits or observed < rules.min_observed_share * values.shape[1] or score <= 0:
+    for i in range(len(values)):
+        observed += values[i, VARIANCE] > 0
+        score, variance = score + values[i, SCORE], variance + values[i, VARIANCE]
+    if observed < rules.min_transits or observed < rules.min_observed_share * len(values) or score <= 0:
         return 0
-    for i in range(values.shape[1]):
-        single, rest = values[VARIANCE, i], variance - values[VARIANCE, i]
+    for i in range(len(values)):
+        single, rest = values[i, VARIANCE], variance - values[i, VARIANCE]
         if single > 0 and rest > 0:
-            rest_score = score - values[SCORE, i]
-            excess = (values[SCORE, i] / single - rest_score / rest) / np.sqrt(1 / single + 1 / rest)
+            rest_score = score - values[i, SCORE]
+            excess = (values[i, SCORE] / single - rest_score / rest) / np.sqrt(1 / single + 1 / rest)
             # Any of the transits could have been the deepest, hence the factor `observed`.
             unlikely = excess > 0 and observed * 0.5 * math.erfc(excess / np.sqrt(2.0)) < rules.depth_p
             if unlikely and max(rest_score, 0.0) ** 2 / rest < rules.depth_veto_below:
@@ -142,27 +146,29 @@ def passes_vetoes(values: np.ndarray, rules: Rules) -> int:
 
 
 @kernel
-def best_template(fold: Fold, number: int, phase: int, terms: np.ndarray) -> tuple[int, np.ndarray]:
-    """By the plain sums, and its `transit_scores`."""
-    period = period_ticks(fold.grid, number)
-    fold_cell(fold.codes, fold.table, period, phase, template_prior(fold.grid, number), np.inf, terms)
-    template = 0
+def best_template(fold: Fold, number: int, phase: int, workspace: Workspace) -> tuple[int, int]:
+    """By the plain sums. Its scores go to `workspace.transits`, and their number is returned too."""
+    period, prior, terms = (
+        period_ticks(fold.grid, number),
+        fold.grid.template_prior[prior_row(fold.grid, number)],
+        workspace.terms,
+    )
+    fold_cell(fold.codes, fold.table, fold.xi, period, phase, prior, np.inf, terms)
+    template = np.int64(0)
     for other in range(N_TEMPLATES):
         template = other if terms[other] > terms[template] else template
-    return template, transit_scores(fold.codes, fold.table, period, phase, template)
+    return template, transit_scores(fold.codes, fold.table, fold.xi, period, phase, template, workspace.transits)
 
 
 @kernel
-def _climb_all(fold: Fold, seed_numbers: np.ndarray, seed_phases: np.ndarray) -> LocalMaxima:
-    count, workspace, kept = len(seed_numbers), new_workspace(), 0
-    numbers, phases = np.empty(count, dtype=np.int64), np.empty(count, dtype=np.int64)
-    mmes, penalty = np.empty(count), np.zeros(count)
-    for i in range(count):
-        top = flood(fold, seed_numbers[i], seed_phases[i], CLIMB_DROP, 1.0, workspace)
-        values = best_template(fold, top.number, top.phase, workspace.terms)[1]
-        if passes_vetoes(values, fold.rules):
-            numbers[kept], phases[kept], mmes[kept] = top.number, top.phase, top.mmes
-            for transit in range(values.shape[1]):
-                penalty[kept] -= min(values[XI, transit], 0.0)
+def _climb_all(fold: Fold, numbers: np.ndarray, phases: np.ndarray, workspace: Workspace, found: LocalMaxima) -> int:
+    kept = 0
+    for i in range(len(numbers)):
+        top = flood(fold, numbers[i], phases[i], CLIMB_DROP, 1.0, workspace)
+        count = best_template(fold, top.number, top.phase, workspace)[1]
+        if passes_vetoes(workspace.transits[:count], fold.rules):
+            found.number[kept], found.phase[kept], found.mmes[kept] = top.number, top.phase, top.mmes
+            for transit in range(count):
+                found.penalty[kept] -= min(workspace.transits[transit, XI], 0.0)
             kept += 1
-    return LocalMaxima(numbers[:kept], phases[:kept], mmes[:kept], penalty[:kept])
+    return kept

@@ -8,10 +8,10 @@ import numpy as np
 from fastmes.bank.templates import N_SHIFTS, load_bank
 from fastmes.config import Config
 from fastmes.jit import inlined, kernel
-from fastmes.mes.cells import Fold, chunk_of, fold_of, period_ticks, prior_offset, template_prior
+from fastmes.mes.cells import Fold, chunk_of, fold_of, period_ticks, prior_offset, prior_row
 from fastmes.mes.evidence import Lanes, weigh_cell
 from fastmes.mes.grid import Grid
-from fastmes.mes.maxima import ON_PEAK, LocalMaxima, Top, Workspace, best_template, flood, new_workspace, passes_vetoes
+from fastmes.mes.maxima import ON_PEAK, LocalMaxima, Top, Workspace, best_template, flood, passes_vetoes, workspace_for
 from fastmes.mes.series import SCORE, VARIANCE, XI, Series
 from fastmes.population.planet import Planet
 
@@ -56,7 +56,9 @@ def best_trigger(series: Series, grid: Grid, maxima: LocalMaxima, config: Config
     chunks, and gives way to it.
     """
     fold, cadence_d = fold_of(series, grid, config, config.glitches.model), grid.axis.cadence_d
-    peak = (_best_weighed if fold.weighed else _best_plain)(fold, maxima)
+    peak = (_best_weighed if fold.weighed else _best_plain)(
+        fold, maxima, workspace_for(fold), np.zeros((2, len(maxima.mmes)))
+    )
     if not peak.n_transits:
         return None
     period_d, epoch = math.exp(peak.number * grid.log_step), grid.axis.middle + peak.phase * cadence_d
@@ -79,9 +81,9 @@ def _highest(bounds: np.ndarray, least: float) -> int:
 
 
 @kernel
-def _best_plain(fold: Fold, maxima: LocalMaxima) -> Peak:
+def _best_plain(fold: Fold, maxima: LocalMaxima, workspace: Workspace, room: np.ndarray) -> Peak:
     """Integrate maxima, from the one that could score highest, until none is left that could win."""
-    grid, best, workspace, bounds = fold.grid, _no_peak(), new_workspace(), np.empty(len(maxima.mmes))
+    grid, best, bounds = fold.grid, _no_peak(), room[0]
     for i in range(len(bounds)):
         bounds[i] = maxima.mmes[i] + prior_offset(grid, maxima.number[i]) + MOST_INTEGRATION_GAIN
     while True:
@@ -91,10 +93,11 @@ def _best_plain(fold: Fold, maxima: LocalMaxima) -> Peak:
         number, phase, mmes, integral = _integrate(
             fold, maxima.number[top], maxima.phase[top], 0.0, PEAK_SHARE, workspace
         )
-        template, values = best_template(fold, number, phase, workspace.terms)
+        template, count = best_template(fold, number, phase, workspace)
+        values = workspace.transits[:count]
         observed, score, variance, xi = passes_vetoes(values, fold.rules), 0.0, 1e-300, 0.0
-        for i in range(values.shape[1]):
-            score, variance, xi = score + values[SCORE, i], variance + values[VARIANCE, i], xi + values[XI, i]
+        for i in range(count):
+            score, variance, xi = score + values[i, SCORE], variance + values[i, VARIANCE], xi + values[i, XI]
         for i in range(len(bounds)):
             same = maxima.number[i] == maxima.number[top] and maxima.phase[i] == maxima.phase[top]
             if same or (
@@ -108,10 +111,10 @@ def _best_plain(fold: Fold, maxima: LocalMaxima) -> Peak:
 
 
 @kernel
-def _best_weighed(fold: Fold, maxima: LocalMaxima) -> Peak:
+def _best_weighed(fold: Fold, maxima: LocalMaxima, workspace: Workspace, room: np.ndarray) -> Peak:
     """As `_best_plain`. A maximum is first weighed at its own cell, which makes its bound far tighter."""
-    grid, best, workspace, bounds = fold.grid, _no_peak(), new_workspace(), np.empty(len(maxima.mmes))
-    lanes, weighed = workspace.lanes, np.zeros(len(bounds), dtype=np.bool_)
+    grid, best, bounds = fold.grid, _no_peak(), room[0]
+    lanes, weighed = workspace.lanes, room[1]
     for i in range(len(bounds)):
         bounds[i] = maxima.mmes[i] + maxima.penalty[i] + prior_offset(grid, maxima.number[i]) + MOST_UNSPOILING
     while True:
@@ -120,21 +123,22 @@ def _best_weighed(fold: Fold, maxima: LocalMaxima) -> Peak:
             return best
         number, phase = maxima.number[top], maxima.phase[top]
         if not weighed[top] and maxima.mmes[top] < np.inf:
-            mmes = weigh_cell(fold, period_ticks(grid, number), float(phase), template_prior(grid, number), lanes)
+            prior = grid.template_prior[prior_row(grid, number)]
+            mmes = weigh_cell(fold, period_ticks(grid, number), float(phase), prior, lanes)
             mmes *= GRID_LOSS if maxima.mmes[top] == ON_PEAK else 1.0
             bounds[top], weighed[top] = mmes + prior_offset(grid, number) + MOST_CLIMB, True
             continue
         for i in range(len(bounds)):
             bounds[i] = -np.inf if maxima.number[i] == number and maxima.phase[i] == phase else bounds[i]
         number, phase, mmes, integral = _integrate(fold, number, phase, PEAK_DROP, 1.0, workspace)
-        prior, template = template_prior(grid, number), 0
+        prior, template = grid.template_prior[prior_row(grid, number)], 0
         fine_number, fine_phase, mmes = _between_cells(fold, number, phase, prior, lanes)
         imes = max(integral, mmes - np.log(N_SHIFTS)) + prior_offset(grid, number)
         for k in range(len(prior)):
             template = k if lanes.cmes[k] + prior[k] > lanes.cmes[template] + prior[template] else template
-        observed, cmes = int(lanes.observed[template]), lanes.cmes[template]
+        observed, cmes = int(lanes.observed[template]), np.float64(lanes.cmes[template])
         if cmes > 0 and imes > best.imes:
-            depth, umes = lanes.depth[template], lanes.umes[template]
+            depth, umes = np.float64(lanes.depth[template]), np.float64(lanes.umes[template])
             best = Peak(fine_number, fine_phase, template, observed, depth, umes, cmes, mmes, imes, 0.0)
 
 

@@ -7,20 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from fastmes.bank.templates import N_ROWS, N_SHIFTS, ROW_TEMPLATE
+from fastmes.buffers import recycled
 from fastmes.conditioning.segments import Segment
-from fastmes.jit import inlined, kernel
+from fastmes.jit import kernel
 from fastmes.parallel import Mapper, serial
 from fastmes.ses.corrected import Corrected
 from fastmes.ses.correction import CORE_SNR, CORE_TERMS, look_up
 from fastmes.ses.dips import NO_DIP
 from fastmes.ses.glitches import Rates
-from fastmes.simd import LANES, largest, load, splat, store, transpose, where_positive
+from fastmes.simd import LANES, largest, load, maximum, root, splat, store, where_positive, where_under
 
 SCORE, VARIANCE, XI = range(3)
-ROW_LENGTH = 3 * N_ROWS
+ROW_LENGTH = 2 * N_ROWS
 SHIFT_BITS = 2
-BLOCKS_PER_BATCH = 13  # odd, so that staged rows do not compete for the same cache sets
-_NO_TABLE = np.zeros((0, 0), dtype=np.float32)
 
 
 @dataclass(frozen=True)
@@ -66,9 +65,16 @@ class Axis:
         return first, codes
 
 
+class Xi(NamedTuple):
+    """What each score adds to SNR² besides itself. With the model of glitches only dips have any."""
+
+    values: np.ndarray  # (its own rows, N_ROWS); the first is all zeros
+    rows: np.ndarray  # for each row of the table, its row here
+
+
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Scores as `table[row][quantity][lane]`, and for each tick its (row << SHIFT_BITS) + shift.
+    """Scores as `table[row][SCORE or VARIANCE][lane]`, and for each tick its (row << SHIFT_BITS) + shift.
 
     Row 0 is all zeros, and stands for ticks with no data. SCORE over VARIANCE is a depth, and
     SCORE over √VARIANCE an SNR. A scramble only permutes `codes`.
@@ -77,14 +83,9 @@ class Series:
     axis: Axis
     codes: np.ndarray
     table: np.ndarray
+    xi: Xi
     owners: np.ndarray  # for each row, the number of its dip in `rates`, or NO_DIP
     rates: Rates
-
-
-class _Tail(NamedTuple):
-    xi: np.ndarray
-    xi_core: np.ndarray
-    ranks: np.ndarray  # empty if they are not used
 
 
 def connect(
@@ -99,27 +100,46 @@ def connect(
         times = scored.segment.time[::LANES]
         blocks.append(np.arange(len(times)) if wanted is None else np.flatnonzero(wanted(times)))
     first_rows = 1 + LANES * np.cumsum([0, *map(len, blocks)])
-    # Vector loads are fastest from addresses that are multiples of their size.
-    memory = np.empty(first_rows[-1] * ROW_LENGTH + LANES, dtype=np.float32)
-    start = -(memory.ctypes.data // memory.itemsize) % LANES
-    table = memory[start : start + first_rows[-1] * ROW_LENGTH].reshape(-1, 3, N_ROWS)
+    # Of the full size whatever is wanted, so that the same memory serves again.
+    table = recycled(1 + sum(len(scored.snr) for scored in events), 2, N_ROWS)[: first_rows[-1]]
     table[0] = 0
     codes = np.zeros(axis.n_ticks, dtype=np.int32)
     owners = np.full(len(table), NO_DIP, dtype=np.int32)
-    tail = _Tail(correction.xi, correction.xi_core, _NO_TABLE if correction.snr is None else correction.snr)
+    for index, numbers in enumerate(dip_numbers):
+        owners[first_rows[index] : first_rows[index + 1]] = numbers.reshape(-1, LANES)[blocks[index]].ravel()
+    tailed = bool(correction.xi.any())
+    xi = _room_for_xi((np.arange(len(table)) > 0) if tailed else owners != NO_DIP, tailed)
 
     def lay_out(index: int) -> None:
-        scored = events[index]
-        _lay_out(scored.snr, scored.weight, tail, blocks[index], table[first_rows[index] :])
-        owners[first_rows[index] : first_rows[index + 1]] = dip_numbers[index].reshape(-1, LANES)[blocks[index]].ravel()
+        scored, first_row = events[index], first_rows[index]
+        snr = scored.snr if correction.snr is None else _ranked(scored.snr, correction.snr)
+        _lay_out(snr, scored.weight, blocks[index], table[first_row:])
+        if tailed:
+            _correct_tail(snr, scored.weight, correction.xi, correction.xi_core, blocks[index], xi.values[first_row:])
         first, segment_codes = axis.ticks_of(scored.segment)
-        block_rows = np.zeros(scored.snr.shape[1] // LANES, dtype=np.int64)
-        block_rows[blocks[index]] = first_rows[index] + LANES * np.arange(len(blocks[index]))
+        block_rows = np.zeros(len(snr) // LANES, dtype=np.int64)
+        block_rows[blocks[index]] = first_row + LANES * np.arange(len(blocks[index]))
         _point_to_rows(segment_codes, block_rows, codes[first:])
 
     mapper(lay_out, range(len(events)))
-    _correct_dips(owners, scores.rates.xi, table)
-    return Series(axis, codes, table, owners, scores.rates)
+    _correct_dips(owners, scores.rates.xi, table, xi)
+    return Series(axis, codes, table, xi, owners, scores.rates)
+
+
+def _room_for_xi(needed: np.ndarray, dense: bool) -> Xi:
+    rows = np.cumsum(needed, dtype=np.int32)
+    values = recycled(len(needed), N_ROWS) if dense else np.zeros((rows[-1] + 1, N_ROWS), dtype=np.float32)
+    values[0] = 0
+    return Xi(values, rows * needed)
+
+
+@kernel
+def _ranked(snr: np.ndarray, ranks: np.ndarray) -> np.ndarray:
+    ranked = np.empty(snr.shape, dtype=np.float32)
+    for t in range(len(snr)):
+        for row in range(N_ROWS):
+            ranked[t, row] = look_up(ranks, ROW_TEMPLATE[row], snr[t, row])
+    return ranked
 
 
 @kernel
@@ -142,55 +162,40 @@ def _point_to_rows(segment_codes: np.ndarray, block_rows: np.ndarray, codes: np.
 
 
 @kernel
-def _lay_out(snr: np.ndarray, weight: np.ndarray, tail: _Tail, blocks: np.ndarray, table: np.ndarray) -> None:
-    """Write `blocks` of `LANES` cadences to consecutive rows of `table`, a cache-sized batch at a time."""
-    xi, xi_core, ranks = tail.xi, tail.xi_core, tail.ranks
-    width = BLOCKS_PER_BATCH * LANES
-    staged = np.empty((3, N_ROWS, width), dtype=np.float32)
-    for first in range(0, len(blocks), BLOCKS_PER_BATCH):
-        count = min(BLOCKS_PER_BATCH, len(blocks) - first)
-        for row in range(N_ROWS):
-            template = ROW_TEMPLATE[row]
-            for block in range(count):
-                source, to = row * snr.shape[1] + blocks[first + block] * LANES, row * width + block * LANES
-                at_score, at_variance = SCORE * N_ROWS * width + to, VARIANCE * N_ROWS * width + to
-                at_xi = XI * N_ROWS * width + to
-                scores, weights = load(snr, source, LANES), load(weight, source, LANES)
-                square, term = scores * scores, splat(xi_core[template, CORE_TERMS - 1], LANES)
-                for power in range(CORE_TERMS - 2, -1, -1):
-                    term = term * square + splat(xi_core[template, power], LANES)
-                if len(ranks) or largest(square) > CORE_SNR**2:
-                    store(staged, at_score, scores)
-                    store(staged, at_variance, weights)
-                    store(staged, at_xi, term)
-                    for t in range(block * LANES, (block + 1) * LANES):
-                        _correct(staged, row, t, xi, ranks, template)
-                    scores, weights = load(staged, at_score, LANES), load(staged, at_variance, LANES)
-                    term = load(staged, at_xi, LANES)
-                store(staged, at_score, scores * weights)
-                store(staged, at_variance, weights * weights)
-                store(staged, at_xi, where_positive(weights, term))
-        for block in range(count):
-            for lane in range(0, ROW_LENGTH, LANES):
-                to = (first + block) * LANES * ROW_LENGTH + lane
-                transpose(staged, lane * width + block * LANES, width, table, to, ROW_LENGTH)
-
-
-@inlined
-def _correct(staged: np.ndarray, row: int, t: int, xi: np.ndarray, ranks: np.ndarray, template: int) -> None:
-    """Finish one staged SNR, weight and ξ where the polynomial does not serve."""
-    snr = staged[SCORE, row, t]
-    if len(ranks):
-        staged[SCORE, row, t] = look_up(ranks[template], snr)
-    elif abs(snr) > CORE_SNR:
-        staged[XI, row, t] = look_up(xi[template], snr)
+def _lay_out(snr: np.ndarray, weight: np.ndarray, blocks: np.ndarray, table: np.ndarray) -> None:
+    """Write `blocks` of `LANES` cadences to consecutive rows of `table`."""
+    for row in range(len(blocks) * LANES):
+        at = (blocks[row // LANES] * LANES + row % LANES) * N_ROWS
+        weights = load(weight, at, N_ROWS)
+        store(table, row * ROW_LENGTH + SCORE * N_ROWS, load(snr, at, N_ROWS) * weights)
+        store(table, row * ROW_LENGTH + VARIANCE * N_ROWS, weights * weights)
 
 
 @kernel
-def _correct_dips(owners: np.ndarray, xi: np.ndarray, table: np.ndarray) -> None:
+def _correct_tail(
+    snr: np.ndarray, weight: np.ndarray, tables: np.ndarray, core: np.ndarray, blocks: np.ndarray, xi: np.ndarray
+) -> None:
+    """Write the ξ of the same blocks: from the polynomials `core`, and from the `tables` where those do not serve."""
+    for row in range(len(blocks) * LANES):
+        t = blocks[row // LANES] * LANES + row % LANES
+        scores, term = load(snr, t * N_ROWS, N_ROWS), load(core, (CORE_TERMS - 1) * N_ROWS, N_ROWS)
+        for power in range(CORE_TERMS - 2, -1, -1):
+            term = term * (scores * scores) + load(core, power * N_ROWS, N_ROWS)
+        store(xi, row * N_ROWS, where_positive(load(weight, t * N_ROWS, N_ROWS), term))
+        for lane in range(N_ROWS if largest(scores * scores) > CORE_SNR**2 else 0):
+            if abs(snr[t, lane]) > CORE_SNR and weight[t, lane] > 0:
+                xi[row, lane] = look_up(tables, ROW_TEMPLATE[lane], snr[t, lane])
+
+
+@kernel
+def _correct_dips(owners: np.ndarray, dip_xi: np.ndarray, table: np.ndarray, xi: Xi) -> None:
     """Give each score of a dip that dip's ξ. One that a glitch explains better adds nothing at its own depth."""
     for row in range(len(owners)):
-        for lane in range(N_ROWS if owners[row] != NO_DIP else 0):
-            score, variance = table[row, SCORE, lane], table[row, VARIANCE, lane]
-            if score > CORE_SNR * np.sqrt(variance):
-                table[row, XI, lane] = max(xi[owners[row]], -(score**2) / variance)
+        if owners[row] != NO_DIP:
+            score, variance = load(table, row * ROW_LENGTH, N_ROWS), load(table, row * ROW_LENGTH + N_ROWS, N_ROWS)
+            least, at = splat(np.float32(0), N_ROWS) - score * score / variance, xi.rows[row] * N_ROWS
+            core, term = (
+                splat(np.float32(CORE_SNR), N_ROWS) * root(variance),
+                splat(np.float32(dip_xi[owners[row]]), N_ROWS),
+            )
+            store(xi.values, at, where_under(core, score, maximum(term, least), load(xi.values, at, N_ROWS)))

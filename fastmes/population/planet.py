@@ -1,6 +1,7 @@
 """One transiting planet, true or fitted."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -20,6 +21,14 @@ SHAPE_SAMPLES = 256  # from mid-transit to the end; values between them are inte
 def depth_of_earth(impact: np.ndarray | float, star: Star) -> np.ndarray:
     """The mid-transit depth of a planet of one Earth radius."""
     return depth_per_area(impact, limb_darkening(star)) / (EARTH_RADII_PER_SUN * star.radius_or_solar) ** 2
+
+
+@lru_cache(maxsize=64)
+def _half_shape(
+    duration_d: float, exposure_d: float, impact: float, ratio: float, darkening: tuple[float, float]
+) -> tuple[np.ndarray, np.ndarray]:
+    grid = np.linspace(0, (duration_d + exposure_d) / 2, SHAPE_SAMPLES)
+    return grid, transit_shape(grid, duration_d, exposure_d, impact, ratio, darkening)
 
 
 @dataclass(frozen=True)
@@ -67,10 +76,12 @@ class Planet:
 
     def shape(self, offset_d: np.ndarray, exposure_d: float, star: Star) -> np.ndarray:
         """The dip of unit depth at times `offset_d` from mid-transit."""
-        duration_d, ratio = self.duration_h / 24, float(np.clip(self.radius_ratio(star), *RATIO_RANGE))
-        grid = np.linspace(0, (duration_d + exposure_d) / 2, SHAPE_SAMPLES)
-        shape = transit_shape(grid, duration_d, exposure_d, self.impact, ratio, limb_darkening(star))
-        return np.interp(np.abs(offset_d), grid, shape, right=0)
+        ratio = min(max(self.radius_ratio(star), RATIO_RANGE[0]), RATIO_RANGE[1])
+        grid, half = _half_shape(self.duration_h / 24, exposure_d, self.impact, ratio, limb_darkening(star))
+        distance_d, shape = np.abs(offset_d), np.zeros(np.shape(offset_d))
+        inside = distance_d < grid[-1]
+        shape[inside] = np.interp(distance_d[inside], grid, half)
+        return shape
 
     def dip(self, time: np.ndarray, exposure_d: float, star: Star) -> np.ndarray:
         """The share of the star's light that the planet hides at each time."""

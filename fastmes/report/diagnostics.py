@@ -79,8 +79,8 @@ def diagnose(result: Result) -> Diagnostics:
 def _single_events(scores: Corrected, template: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """One template's scores: all of them, those that are kept, and those with their correction."""
     row, tail, rates = CENTRED_ROWS[template], scores.tail, scores.rates
-    snr = np.concatenate([scored.snr[row] for scored in scores.events])
-    kept = np.concatenate([scored.weight[row] for scored in scores.events]) > 0
+    snr = np.concatenate([scored.snr[:, row] for scored in scores.events])
+    kept = np.concatenate([scored.weight[:, row] for scored in scores.events]) > 0
     dip = np.concatenate(scores.owners)  # NO_DIP, which is -1, takes what is appended below
     xi = np.interp(snr, EDGES, tail.xi[template]) + np.append(rates.xi, 0)[dip] * (snr > CORE_SNR)
     corrected = np.sign(snr) * np.sqrt(np.maximum(snr**2 + xi, 0))

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from fastmes.bank.templates import N_TEMPLATES, ROW_TEMPLATE
+from fastmes.bank.templates import N_ROWS, N_TEMPLATES, ROW_TEMPLATE
 from fastmes.jit import inlined, kernel
+from fastmes.lazy import lazy
 
 BINS_PER_SNR, HIGHEST_SNR = 16, 20
 ZERO_BIN = BINS_PER_SNR * HIGHEST_SNR
@@ -37,10 +38,10 @@ class Correction:
     xi: np.ndarray  # added to SNR²
     snr: np.ndarray | None  # replaces the SES, if ranks are used
 
-    @property
+    @lazy
     def xi_core(self) -> np.ndarray:
-        """ξ under `CORE_SNR` as polynomials in SES², lowest power first. Unlike a table, they vectorise."""
-        return np.einsum("te,pe->tp", self.xi[:, _CORE_EDGES], _CORE_FIT).astype(np.float32)
+        """ξ under `CORE_SNR` as polynomials in SES², shape (powers, N_ROWS). Unlike a table, they vectorise."""
+        return (_CORE_FIT @ self.xi[ROW_TEMPLATE][:, _CORE_EDGES].T).astype(np.float32)
 
 
 def correction(counts: np.ndarray, method: str) -> Correction:
@@ -79,29 +80,23 @@ def bin_of(snr: np.float32) -> np.int32:
 @kernel
 def histogram_of(snr: np.ndarray, weight: np.ndarray) -> np.ndarray:
     """Of the scores that have weight, shape (N_TEMPLATES, bins)."""
-    n, counts = snr.shape[1], np.zeros((N_TEMPLATES, 2 * ZERO_BIN))
-    bins, tallies = np.empty(n, dtype=np.uint32), np.zeros((2, 2 * ZERO_BIN), dtype=np.int32)
-    for row in range(len(snr)):
-        row_snr, row_weight, row_counts = snr[row], weight[row], counts[ROW_TEMPLATE[row]]
-        for t in range(n):
-            bins[t] = bin_of(row_snr[t]) if row_weight[t] > 0 else 0
-        # Neighbours fall in the same bins, so alternate ones are counted apart, and need not wait for each other.
-        for t in range(0, n, 2):
-            tallies[0, bins[t]] += 1
-            tallies[1, bins[t + 1]] += 1
-        for b in range(1, 2 * ZERO_BIN):
-            row_counts[b] += tallies[0, b] + tallies[1, b]
-            tallies[0, b] = tallies[1, b] = 0
+    counts, bins = np.zeros((N_TEMPLATES, 2 * ZERO_BIN)), np.empty(N_ROWS, dtype=np.uint32)
+    for t in range(len(snr)):
+        for row in range(N_ROWS):
+            bins[row] = bin_of(snr[t, row]) if weight[t, row] > 0 else 0
+        for row in range(N_ROWS):
+            counts[np.uintp(ROW_TEMPLATE[row]), bins[row]] += bins[row] > 0
     return counts
 
 
 @inlined
-def look_up(table: np.ndarray, snr: np.float32) -> np.float32:
-    """Interpolate a function that is tabulated at `EDGES`."""
+def look_up(tables: np.ndarray, template: int, snr: np.float32) -> np.float32:
+    """Interpolate a template's function, which is tabulated at `EDGES`."""
     position = (snr + np.float32(HIGHEST_SNR)) * np.float32(BINS_PER_SNR)
     position = min(max(position, np.float32(0)), np.float32(2 * ZERO_BIN - 1))
     low = np.uint32(position)
-    return table[low] + (position - np.float32(low)) * (table[low + np.uint32(1)] - table[low])
+    left, right = tables[template, low], tables[template, low + np.uint32(1)]
+    return left + (position - np.float32(low)) * (right - left)
 
 
 @kernel

@@ -66,6 +66,12 @@ class _Source(NamedTuple):
     allowed: np.ndarray  # the cadences that this layer may give
 
 
+class _Rivals(NamedTuple):
+    artefacts: np.ndarray  # in the PSD's noise
+    brightest: np.ndarray
+    scales: np.ndarray
+
+
 class _Levels(NamedTuple):
     strong_snr: float
     match_snr: float
@@ -79,6 +85,8 @@ def take_dips(layer: Layer, allowed: np.ndarray, masked: bool, scores: Scores, c
     settings, whitened, filtered = config.glitches, layer.whitened, layer.filtered
     over = np.flatnonzero(allowed & (layer.highest > settings.dip_snr))
     dips = np.zeros(len(over), dtype=DIP)
+    if not len(over):
+        return dips
     source = _Source(filtered.snr, filtered.weight, layer.highest, allowed)
     levels = _Levels(settings.crowded_snr if masked else np.inf, settings.match_snr)
     order = over[np.argsort(-layer.highest[over], kind="stable")]
@@ -86,11 +94,10 @@ def take_dips(layer: Layer, allowed: np.ndarray, masked: bool, scores: Scores, c
     if len(dips):
         segment, cadence = whitened.segment, dips["cadence"]
         dips["time"], dips["blended"] = segment.time[cadence], segment.removed_depth[cadence] > 0
-        dips["from_gap_d"] = from_gap_d(segment, config)[cadence]
+        rows, numbers = np.unique(dips["row"], return_inverse=True)
+        rivals = _Rivals(artefact_snr(whitened), layer.brightest, layer.scales)
         flux = padded_flux(whitened.white, whitened.good)
-        _judge(
-            dips, row_durations(), artefact_snr(whitened), layer.brightest, layer.scales, shape_tests(filtered), flux
-        )
+        _judge(dips, row_durations(), rivals, shape_tests(filtered.bank, rows), numbers, flux)
     return dips
 
 
@@ -145,15 +152,15 @@ def _claim(
             stop += 1
         dip.cadence, dip.snr, dip.temper = t, peak, _temper(peak, levels.match_snr)
         root = np.float32(np.sqrt(dip.temper))
-        for row in range(len(source.snr)):
-            if source.snr[row, t] == peak:
-                dip.row, dip.depth = row, peak / source.weight[row, t]
+        for row in range(len(shares)):
+            if source.snr[t, row] == peak:
+                dip.row, dip.depth = row, peak / source.weight[t, row]
             cells = 0.0
             for near in range(start, stop):
-                snr, weight = source.snr[row, near], source.weight[row, near]
+                snr, weight = source.snr[near, row], source.weight[near, row]
                 if root * snr > CORE_SNR:
                     cells += np.exp(dip.temper * (min(snr, peak) ** 2 - peak**2) / 2)
-                scores.snr[row, near], scores.weight[row, near] = root * snr, root * weight
+                scores.snr[near, row], scores.weight[near, row] = root * snr, root * weight
             for kind in range(shares.shape[1]):
                 dip.cells[kind] += cells * shares[row, kind]
         for near in range(start, stop):
@@ -169,21 +176,17 @@ def _is_free(source: _Source, scores: Scores, t: int, whole_zone: bool) -> bool:
 
 @kernel
 def _judge(
-    dips: np.ndarray,
-    durations: np.ndarray,
-    artefacts: np.ndarray,
-    brightest: np.ndarray,
-    scales: np.ndarray,
-    tests: ShapeTests,
-    flux: PaddedFlux,
+    dips: np.ndarray, durations: np.ndarray, near: _Rivals, tests: ShapeTests, numbers: np.ndarray, flux: PaddedFlux
 ) -> None:
+    """`numbers` say which of the `tests` is each dip's."""
     chi2 = np.empty(LANES, dtype=np.float32)
-    for dip in dips:
-        t, scale = dip.cadence, scales[dip.row, dip.cadence // LANES]
+    for i in range(len(dips)):
+        dip = dips[i]
+        t, scale = dip.cadence, near.scales[dip.cadence // LANES, dip.row]
         reach = int(ARTEFACT_DURATIONS * durations[dip.row]) + ARTEFACT_CADENCES
-        artefact, bright = scale * highest_near(artefacts, t, reach), highest_near(brightest, t, 2 * reach)
+        artefact, bright = scale * highest_near(near.artefacts, t, reach), highest_near(near.brightest, t, 2 * reach)
         dip.rival_snr, snr2 = max(artefact, bright), dip.snr**2
-        chi_squares(tests, flux, dip.row, t, chi2)
+        chi_squares(tests, flux, numbers[i], t, chi2)
         # A whitened transit's own bright wings have about half its SNR². A rival that fits better counts in full.
         rivals = ARTEFACT_SLOPE * (artefact**2 - snr2) + BRIGHTENING_SLOPE * (bright**2 - snr2 / 2)
         rivals += max(dip.rival_snr**2 - snr2, 0.0) * RIVAL_SLOPE

@@ -9,15 +9,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fastmes.conditioning.outliers import highest_near
 from fastmes.conditioning.segments import Segment, fault
 from fastmes.conditioning.whitening import WING_CADENCES, Whitened
 from fastmes.config import Config
-from fastmes.lazy import lazy
+from fastmes.jit import kernel
 from fastmes.masks import MARGIN
 from fastmes.runs import runs_of
 from fastmes.ses.flares import flare_cadences
-from fastmes.ses.matched_filter import Filtered, matched_filter, row_durations
-from fastmes.ses.variance import renormalise, rescale
+from fastmes.ses.matched_filter import Filtered, WhitenedBank, matched_filter, row_durations
+from fastmes.ses.variance import local_scales, rescale
 
 MOST_ROUNDS = 8
 HIDDEN = MOST_ROUNDS + 1  # the round of the cadences that the segment itself hides
@@ -32,16 +33,13 @@ class Layer:
 
     whitened: Whitened
     filtered: Filtered
-    scales: np.ndarray  # of `renormalise`, always from the background
+    scales: np.ndarray  # of `local_scales`, always from the background
+    highest: np.ndarray  # the best row's score at each cadence
+    brightest: np.ndarray
 
-    @lazy
-    def highest(self) -> np.ndarray:
-        """The best row's score at each cadence."""
-        return self.filtered.snr.max(axis=0)[: len(self.whitened.good)]
-
-    @lazy
-    def brightest(self) -> np.ndarray:
-        return -self.filtered.snr.min(axis=0)[: len(self.whitened.good)]
+    @classmethod
+    def of(cls, whitened: Whitened, filtered: Filtered, scales: np.ndarray) -> "Layer":
+        return cls(whitened, filtered, scales, *(one[: len(whitened.good)] for one in rescale(filtered, scales)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +58,7 @@ class Layers:
         scales = self.background.scales
         for number in np.unique(self.rounds[self.rounds > 0]):
             shown = (self.rounds >= number) & ((self.rounds < HIDDEN) | (number == HIDDEN))
-            level = scales if number == HIDDEN else np.minimum(scales, np.median(scales, axis=0))
+            level = scales if number == HIDDEN else np.minimum(scales, np.median(scales, axis=1, keepdims=True))
             yield _revealing(replace(self.background, scales=level), shown, self.config), self.rounds == number
 
 
@@ -88,7 +86,7 @@ def _without_flares(segment: Segment, config: Config, whiten: Callable[[Segment]
     for _ in range(config.glitches.flare_passes):
         if layer.highest.max() < config.glitches.crowded_snr:
             break
-        flares = flare_cadences(layer.whitened, layer.highest, layer.brightest, layer.scales[0], config.glitches)
+        flares = flare_cadences(layer.whitened, layer.highest, layer.brightest, layer.scales[:, 0], config.glitches)
         flares &= segment.observed
         rest = replace(segment, observed=segment.observed & ~flares)
         if not flares.any() or fault(rest, config.selection):
@@ -99,25 +97,23 @@ def _without_flares(segment: Segment, config: Config, whiten: Callable[[Segment]
 
 def _measured(whitened: Whitened, config: Config) -> Layer:
     filtered = _filtered(whitened, config)
-    return Layer(whitened, filtered, renormalise(filtered.snr, filtered.weight, config.variance))
+    return Layer.of(whitened, filtered, local_scales(filtered, config.variance))
 
 
 def _revealing(background: Layer, cadences: np.ndarray, config: Config) -> Layer:
     """With `cadences` shown, and those of removed signals too."""
     segment = background.whitened.segment
     whitened = background.whitened.revealing((cadences & segment.observed) | (segment.removed_depth > 0))
-    filtered = _filtered(whitened, config)
-    rescale(filtered.snr, filtered.weight, background.scales)
-    return Layer(whitened, filtered, background.scales)
+    return Layer.of(whitened, _filtered(whitened, config, background.filtered.bank), background.scales)
 
 
-def _filtered(whitened: Whitened, config: Config) -> Filtered:
-    filtered, n = matched_filter(whitened, config.vetoes.min_observed), len(whitened.good)
+def _filtered(whitened: Whitened, config: Config, bank: WhitenedBank | None = None) -> Filtered:
+    filtered, n = matched_filter(whitened, config.vetoes.min_observed, bank), len(whitened.good)
     if config.vetoes.edge_durations:
         from_edge = np.minimum(np.arange(n), np.arange(n)[::-1])
-        kept = from_edge >= config.vetoes.edge_durations * row_durations()[:, None]
-        filtered.snr[:, :n] *= kept
-        filtered.weight[:, :n] *= kept
+        kept = from_edge[:, None] >= config.vetoes.edge_durations * row_durations()
+        filtered.snr[:n] *= kept
+        filtered.weight[:n] *= kept
     return filtered
 
 
@@ -139,11 +135,11 @@ def _blended_zones(layer: Layer, config: Config) -> list[slice]:
     for t, duration in _peaks(
         layer, np.maximum(layer.highest, layer.brightest), settings.strong_snr, settings.wing_share
     ):
-        row, zone = np.abs(layer.filtered.snr[:, t]).argmax(), _zone(t, duration)
+        row, zone = np.abs(layer.filtered.snr[t]).argmax(), _zone(t, duration)
         if (
             0
             < settings.blend_share * removed_depth[zone].max()
-            < layer.filtered.snr[row, t] / layer.filtered.weight[row, t]
+            < layer.filtered.snr[t, row] / layer.filtered.weight[t, row]
         ):
             zones.append(zone)
     return zones
@@ -152,25 +148,39 @@ def _blended_zones(layer: Layer, config: Config) -> list[slice]:
 def _peaks(layer: Layer, height: np.ndarray, least: float, wing_share: float) -> list[tuple[int, float]]:
     """The cadence and duration of each peak over `least` that is no lobe or wing of a higher one."""
     over = np.flatnonzero(height > least)
-    from_peak, free, peaks = np.full(len(height), len(height)), np.ones(len(height), dtype=bool), []
-    for t in over[np.argsort(-height[over], kind="stable")].tolist():
-        if not free[t] or height[t] < wing_share * height[max(t - WING_CADENCES, 0) : t + WING_CADENCES].max():
+    if not len(over):
+        return []
+    order, durations = over[np.argsort(-height[over], kind="stable")], np.zeros(len(over))
+    _mark_peaks(layer.filtered.snr, height, order, wing_share, row_durations(), durations)
+    return list(zip(order[durations > 0].tolist(), durations[durations > 0].tolist(), strict=True))
+
+
+@kernel
+def _mark_peaks(
+    snr: np.ndarray, height: np.ndarray, order: np.ndarray, wing_share: float, rows: np.ndarray, durations: np.ndarray
+) -> None:
+    """Give the peaks among the cadences of `order` their `durations`, from those of the `rows`.
+
+    A brightening is never scored, so it gets the least mask that takes most of it.
+    """
+    n = len(height)
+    lobes, nearness = np.zeros(n), np.zeros(n)  # the peaks whose lobes reach here; n less the distance to one
+    for i in range(len(order)):
+        t = order[i]
+        if lobes[t] or height[t] < wing_share * highest_near(height, t, WING_CADENCES):
             continue
-        duration = _duration(layer.filtered.snr[:, t])
+        best, lowest = 0, snr[t, 0]
+        for row in range(len(rows)):
+            best, lowest = (row if snr[t, row] > snr[t, best] else best), min(lowest, snr[t, row])
+        duration = rows[best] if snr[t, best] >= -lowest else np.inf
+        for row in range(len(rows) if duration == np.inf else 0):
+            duration = min(duration, rows[row]) if snr[t, row] < BRIGHTENING_SHARE * lowest else duration
         reach = int(LOBE_DURATIONS * duration + LOBE_CADENCES)
-        if from_peak[t] > reach:
-            free[max(t - reach, 0) : t + reach + 1] = False
-            near = np.arange(max(t - WING_CADENCES, 0), min(t + WING_CADENCES, len(height)))
-            from_peak[near] = np.minimum(from_peak[near], np.abs(near - t))
-            peaks.append((t, duration))
-    return peaks
-
-
-def _duration(snr: np.ndarray) -> float:
-    """Of the best row. A brightening is never scored, so it gets the least mask that takes most of it."""
-    if snr.max() >= -snr.min():
-        return float(row_durations()[snr.argmax()])
-    return float(row_durations()[snr < BRIGHTENING_SHARE * snr.min()].min())
+        if n - nearness[t] > reach:
+            durations[i] = duration
+            for near in range(max(t - WING_CADENCES, 0), min(t + WING_CADENCES, n)):
+                nearness[near] = max(nearness[near], n - abs(near - t))
+                lobes[near] += abs(near - t) <= reach
 
 
 def _zone(t: int, duration: float) -> slice:

@@ -7,10 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastmes.bank.templates import N_ROWS
-from fastmes.fft import inverse_plan
 from fastmes.jit import inlined, kernel
-from fastmes.ses.matched_filter import SHAPE_SIZE, Filtered, row_supports
+from fastmes.ses.matched_filter import SHAPE_SIZE, WhitenedBank, row_supports
 from fastmes.simd import LANES, load, splat, store
 
 # Each piecewise test has one lane for each part: 2, 3 and 4 in time, then 2 and 3 in frequency.
@@ -29,11 +27,11 @@ _LOW_WAVES = np.stack([np.cos(_ANGLE), np.sin(_ANGLE)], axis=1).astype(np.float3
 
 
 class ShapeTests(NamedTuple):
-    """For each row, what turns whitened flux into its χ² values."""
+    """For each of some rows of the bank, what turns whitened flux into its χ² values."""
 
-    parts: np.ndarray  # (N_ROWS, taps, LANES), the parts of the unit whitened template
-    mixing: np.ndarray  # (N_ROWS, LANES, LANES), from the parts' scores to independent unit residuals
-    freedom: np.ndarray  # (N_ROWS, N_PIECEWISE)
+    parts: np.ndarray  # (rows, taps, LANES), the parts of the unit whitened template
+    mixing: np.ndarray  # (rows, LANES, LANES), from the parts' scores to independent unit residuals
+    freedom: np.ndarray  # (rows, N_PIECEWISE)
     supports: np.ndarray
 
 
@@ -51,36 +49,20 @@ def padded_flux(white: np.ndarray, good: np.ndarray) -> PaddedFlux:
     return PaddedFlux(padded, np.append(0.0, np.cumsum(padded.astype(float) ** 2)), np.cumsum(seen))
 
 
-def shape_tests(filtered: Filtered) -> ShapeTests:
-    """Split each whitened template into parts of equal SNR²."""
-    bands = inverse_plan(N_ROWS * (len(FREQUENCY_CUTS) + 1), SHAPE_SIZE)
-    _low_bands(filtered.spectra, bands.input_array)
-    bands.execute()
-    supports = row_supports()
-    parts = np.zeros((N_ROWS, 2 * supports.max() + 1, LANES), dtype=np.float32)
-    mixing = np.zeros((N_ROWS, LANES, LANES), dtype=np.float32)
-    freedom = np.zeros((N_ROWS, N_PIECEWISE), dtype=np.int64)
-    _split(bands.output_array, supports, parts)
-    _mix(parts, supports, 1 - filtered.passed[:LOW_BINS], mixing, freedom)
+def shape_tests(bank: WhitenedBank, rows: np.ndarray) -> ShapeTests:
+    """Split the whitened template of each of `rows` into parts of equal SNR²."""
+    spectra, supports = bank.spectra(rows)[:, None], row_supports()[rows]
+    shares = spectra.real**2 + spectra.imag**2
+    shares /= shares.sum(axis=-1, keepdims=True)
+    # Each spectrum whole, and then below each cut.
+    gains = 0.5 + (np.append(np.inf, FREQUENCY_CUTS)[:, None] - np.cumsum(shares, axis=-1) + shares / 2) / CUT_SOFTNESS
+    bands = np.fft.irfft(spectra * np.clip(gains, 0, 1)).reshape(-1, SHAPE_SIZE)
+    parts = np.zeros((len(rows), 2 * supports.max() + 1, LANES), dtype=np.float32)
+    mixing = np.zeros((len(rows), LANES, LANES), dtype=np.float32)
+    freedom = np.zeros((len(rows), N_PIECEWISE), dtype=np.int64)
+    _split(bands, supports, parts)
+    _mix(parts, supports, 1 - bank.passed[:LOW_BINS], mixing, freedom)
     return ShapeTests(parts, mixing, freedom, supports)
-
-
-@kernel
-def _low_bands(spectra: np.ndarray, bands: np.ndarray) -> None:
-    """Each spectrum whole, and then below each cut."""
-    each = len(FREQUENCY_CUTS) + 1
-    for row in range(len(spectra)):
-        energy = below = 0.0
-        for value in spectra[row]:
-            energy += value.real**2 + value.imag**2
-        for f in range(spectra.shape[1]):
-            value = spectra[row, f]
-            share = (value.real**2 + value.imag**2) / energy
-            bands[each * row, f] = value
-            for cut in range(each - 1):
-                gain = 0.5 + (FREQUENCY_CUTS[cut] - below - share / 2) / CUT_SOFTNESS
-                bands[each * row + 1 + cut, f] = value * np.float32(min(max(gain, 0.0), 1.0))
-            below += share
 
 
 @kernel

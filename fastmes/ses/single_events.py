@@ -12,7 +12,7 @@ from fastmes.lazy import lazy
 from fastmes.ses.correction import compress, histogram_of
 from fastmes.ses.dips import DIP, NO_DIP, Scores, from_gap_d, gap_factor, take_dips
 from fastmes.ses.layers import HIDDEN, Layer, layers_of
-from fastmes.ses.matched_filter import matched_filter
+from fastmes.ses.matched_filter import WhitenedBank, matched_filter
 from fastmes.ses.variance import renormalise
 from fastmes.ses.vetoes import KEPT, vet
 
@@ -21,15 +21,13 @@ Whiten = Callable[[Segment], Whitened]
 
 @dataclass(frozen=True, eq=False)
 class SingleEvents:
-    """Scores have shape (N_ROWS, cadences), padded to whole vectors. Dips are positive."""
+    """Scores have shape (cadences, N_ROWS), padded as the filter pads them. Dips are positive."""
 
     segment: Segment
     whitened: Whitened  # with strong events and hidden transits as gaps
     snr: np.ndarray  # unit variance in noise
-    weight: (
-        np.ndarray
-    )  # the SNR of unit depth; zero where there is no data or a veto. With an `snr` of 0, it is only a limit
-    spectra: np.ndarray  # of the whitened templates
+    weight: np.ndarray  # the SNR of unit depth; zero with no data or a veto, and only a limit where `snr` is 0
+    bank: WhitenedBank
     dips: np.ndarray  # of type DIP
     owner: np.ndarray  # for each cadence, the number of its dip, or NO_DIP
     exposure: float  # cadences, each weighted by its rate of glitches
@@ -50,12 +48,11 @@ def _vetoed(segment: Segment, config: Config, whiten: Whiten) -> SingleEvents:
     shown = whitened.revealing(segment.hidden & segment.observed)
     filtered = matched_filter(shown, config.vetoes.min_observed)
     snr, weight = filtered.snr, filtered.weight
-    renormalise(snr, weight, config.variance)
-    weight *= vet(filtered, shown, config) == KEPT
+    weight *= vet(filtered, renormalise(filtered, config.variance), shown, config) == KEPT
     # Glitches inflate the first estimate, so measure again without them.
-    renormalise(snr, weight, config.variance)
+    renormalise(filtered, config.variance)
     compress(snr, weight)
-    return SingleEvents(segment, whitened, snr, weight, filtered.spectra, np.zeros(0, DIP), _unowned(snr), 0.0)
+    return SingleEvents(segment, whitened, snr, weight, filtered.bank, np.zeros(0, DIP), _unowned(snr), 0.0)
 
 
 def _with_dips(segment: Segment, config: Config, whiten: Whiten) -> SingleEvents:
@@ -66,16 +63,16 @@ def _with_dips(segment: Segment, config: Config, whiten: Whiten) -> SingleEvents
     dips = [take_dips(background, layers.rounds == 0, False, scores, config)]
     for layer, cadences in layers.revealed():
         if layers.rounds[cadences][0] == HIDDEN:
-            columns = np.flatnonzero(cadences)
-            snr[:, columns], weight[:, columns] = layer.filtered.snr[:, columns], layer.filtered.weight[:, columns]
+            rows = np.flatnonzero(cadences)
+            snr[rows], weight[rows] = layer.filtered.snr[rows], layer.filtered.weight[rows]
         dips.append(take_dips(layer, cadences, True, scores, config))
     if layers.unmasked is not None:
         _note_absences(layers.unmasked, scores, config)
-    spectra = background.filtered.spectra
-    exposure = float(gap_factor(from_gap_d(segment, config), config.glitches) @ segment.observed)
-    return SingleEvents(
-        segment, background.whitened, snr, weight, spectra, np.concatenate(dips, dtype=DIP), scores.owner, exposure
-    )
+    found, distance_d = np.concatenate(dips, dtype=DIP), from_gap_d(segment, config)
+    found["from_gap_d"] = distance_d[found["cadence"]]
+    exposure = float(gap_factor(distance_d, config.glitches) @ segment.observed)
+    bank = background.filtered.bank
+    return SingleEvents(segment, background.whitened, snr, weight, bank, found, scores.owner, exposure)
 
 
 def _note_absences(unmasked: Layer, scores: Scores, config: Config) -> None:
@@ -85,13 +82,13 @@ def _note_absences(unmasked: Layer, scores: Scores, config: Config) -> None:
     """
     settings, removed_depth = config.glitches, unmasked.whitened.segment.removed_depth
     calm = (unmasked.highest < settings.strong_snr) & (scores.owner[: len(removed_depth)] == NO_DIP)
-    columns = np.flatnonzero((removed_depth > 0) & calm)
+    rows = np.flatnonzero((removed_depth > 0) & calm)
     limit = np.minimum(
-        unmasked.filtered.weight[:, columns] / settings.strong_snr,
-        1 / (settings.blend_share * removed_depth[columns] + 1e-12),
+        unmasked.filtered.weight[rows] / settings.strong_snr,
+        1 / (settings.blend_share * removed_depth[rows, None] + 1e-12),
     )
-    scores.weight[:, columns] = np.where(scores.weight[:, columns] > 0, scores.weight[:, columns], limit)
+    scores.weight[rows] = np.where(scores.weight[rows] > 0, scores.weight[rows], limit)
 
 
 def _unowned(snr: np.ndarray) -> np.ndarray:
-    return np.full(snr.shape[1], NO_DIP, dtype=np.int32)
+    return np.full(len(snr), NO_DIP, dtype=np.int32)

@@ -1,89 +1,113 @@
 """The moving variance of the single-event scores."""
 
+from functools import cache
+from typing import NamedTuple
+
 import numpy as np
 
+from fastmes.bank.templates import N_ROWS
 from fastmes.conditioning.whitening import Whitened
 from fastmes.config import Variance
 from fastmes.jit import kernel
-from fastmes.ses.matched_filter import row_durations
-from fastmes.simd import LANES, load, minimum, splat, store, total, where_positive
+from fastmes.ses.matched_filter import Filtered, row_durations
+from fastmes.simd import LANES, largest, load, minimum, splat, store, where_positive
 
 CLIP_SNR = 4.0  # one glitch may not inflate the variance for weeks
 # Cadences at the segment's own level added to each window, so that an emptied window stays finite.
 PRIOR_CADENCES = 16.0
 
 
-def renormalise(snr: np.ndarray, weight: np.ndarray, settings: Variance) -> np.ndarray:
-    """Divide `snr` and `weight`, in place, by the local scatter of the scores that have weight.
+class Extremes(NamedTuple):
+    """Over the rows, at each cadence."""
 
-    Returns what they were multiplied by, for each row and block of `LANES` cadences.
-    """
-    durations = row_durations()
-    windows = np.maximum(settings.window_cadences, settings.window_durations * durations)
-    gaps = np.maximum(settings.gap_cadences, settings.gap_durations * durations)
-    blocks = np.ceil(np.array([windows, gaps]) / 2 / LANES).astype(np.int64)
-    return _renormalise(snr, weight, blocks[0], blocks[1])
+    highest: np.ndarray
+    brightest: np.ndarray  # the lowest score, with its sign changed
+
+
+def local_scales(filtered: Filtered, settings: Variance) -> np.ndarray:
+    """One over the local scatter of the scores that have weight, for each block of `LANES` cadences and each row."""
+    power, count = np.empty((2, len(filtered.snr) // LANES, N_ROWS), dtype=np.float32)
+    _block_sums(filtered.snr, filtered.weight, power, count)
+    return 1 / np.sqrt(moving_variance(power, count, *_half_blocks(settings)))
+
+
+def rescale(filtered: Filtered, scales: np.ndarray) -> Extremes:
+    """Multiply the scores and their weights, in place, by `local_scales`."""
+    extremes = Extremes(*np.empty((2, len(filtered.snr)), dtype=np.float32))
+    _rescale(filtered.snr, filtered.weight, scales, *extremes)
+    return extremes
+
+
+def renormalise(filtered: Filtered, settings: Variance) -> Extremes:
+    """Give the scores unit variance, in place."""
+    return rescale(filtered, local_scales(filtered, settings))
 
 
 def local_scatter(whitened: Whitened, settings: Variance) -> np.ndarray:
     """The moving scatter of the whitened flux, at each cadence."""
-    n, blocks = len(whitened.good), -(-len(whitened.good) // LANES)
-    white, good = np.zeros((2, blocks * LANES), dtype=np.float32)
-    white[:n], good[:n] = whitened.white, whitened.good
-    sums, counts, variance = np.zeros(blocks + 1), np.zeros(blocks + 1), np.empty(blocks)
-    moving_variance(white, good, settings.window_cadences // 2 // LANES, 1, sums, counts, variance)
+    n, starts = len(whitened.good), np.arange(0, len(whitened.good), LANES)
+    power, count = (
+        np.add.reduceat(values, starts, dtype=np.float32).reshape(-1, 1)
+        for values in (np.minimum(whitened.white**2, CLIP_SNR**2), whitened.good)
+    )
+    variance = moving_variance(power, count, np.array([settings.window_cadences // 2 // LANES]), np.array([1]))
     return np.repeat(np.sqrt(variance), LANES)[:n]
 
 
-@kernel
-def _renormalise(snr: np.ndarray, weight: np.ndarray, half_windows: np.ndarray, half_gaps: np.ndarray) -> np.ndarray:
-    blocks = snr.shape[1] // LANES
-    variance, sums, counts = np.empty(blocks), np.zeros(blocks + 1), np.zeros(blocks + 1)
-    scales = np.empty((len(snr), blocks), dtype=np.float32)
-    for row in range(len(snr)):
-        moving_variance(snr[row], weight[row], half_windows[row], half_gaps[row], sums, counts, variance)
-        for block in range(blocks):
-            scales[row, block] = np.float32(1) / np.sqrt(np.float32(variance[block]))
-        rescale(snr[row : row + 1], weight[row : row + 1], scales[row : row + 1])
-    return scales
+@cache
+def _half_blocks(settings: Variance) -> np.ndarray:
+    """Of each row's window, and of its gap."""
+    windows = np.maximum(settings.window_cadences, settings.window_durations * row_durations())
+    gaps = np.maximum(settings.gap_cadences, settings.gap_durations * row_durations())
+    return np.ceil(np.array([windows, gaps]) / 2 / LANES).astype(np.int64)
 
 
 @kernel
-def rescale(snr: np.ndarray, weight: np.ndarray, scales: np.ndarray) -> None:
-    """Multiply `snr` and `weight`, in place, by what `renormalise` returned."""
-    for row in range(len(scales)):
-        for block in range(scales.shape[1]):
-            scale, at = splat(scales[row, block], LANES), row * snr.shape[1] + block * LANES
-            store(snr, at, load(snr, at, LANES) * scale)
-            store(weight, at, load(weight, at, LANES) * scale)
+def _block_sums(snr: np.ndarray, weight: np.ndarray, power: np.ndarray, count: np.ndarray) -> None:
+    one, limit = splat(np.float32(1), N_ROWS), splat(np.float32(CLIP_SNR**2), N_ROWS)
+    for block in range(len(power)):
+        squares = used = splat(np.float32(0), N_ROWS)
+        for t in range(block * LANES, (block + 1) * LANES):
+            use, scores = where_positive(load(weight, t * N_ROWS, N_ROWS), one), load(snr, t * N_ROWS, N_ROWS)
+            squares, used = squares + use * minimum(scores * scores, limit), used + use
+        store(power, block * N_ROWS, squares)
+        store(count, block * N_ROWS, used)
+
+
+@kernel
+def _rescale(
+    snr: np.ndarray, weight: np.ndarray, scales: np.ndarray, highest: np.ndarray, brightest: np.ndarray
+) -> None:
+    for t in range(len(snr)):
+        scale = load(scales, t // LANES * N_ROWS, N_ROWS)
+        scores = load(snr, t * N_ROWS, N_ROWS) * scale
+        store(snr, t * N_ROWS, scores)
+        store(weight, t * N_ROWS, load(weight, t * N_ROWS, N_ROWS) * scale)
+        highest[t], brightest[t] = largest(scores), largest(splat(np.float32(0), N_ROWS) - scores)
 
 
 @kernel
 def moving_variance(
-    snr: np.ndarray,
-    weight: np.ndarray,
-    half_window: int,
-    half_gap: int,
-    sums: np.ndarray,
-    counts: np.ndarray,
-    variance: np.ndarray,
-) -> None:
-    """Fill `variance` for each block of `LANES` cadences, from a window of blocks with a gap in its middle.
+    power: np.ndarray, count: np.ndarray, half_windows: np.ndarray, half_gaps: np.ndarray
+) -> np.ndarray:
+    """From sums of shape (blocks, rows), over a window of blocks with a gap in its middle.
 
     The gap keeps a transit out of its own variance. At the ends the window slides inward, and keeps its length.
     """
-    blocks, limit = len(variance), splat(np.float32(CLIP_SNR**2), LANES)
-    power = count = 0.0
-    for block in range(blocks):
-        at = block * LANES
-        use, scores = where_positive(load(weight, at, LANES), splat(np.float32(1), LANES)), load(snr, at, LANES)
-        power, count = power + total(use * minimum(scores * scores, limit)), count + total(use)
-        sums[block + 1], counts[block + 1] = power, count
-    level = (sums[blocks] + 1) / (counts[blocks] + 1)
-    for block in range(blocks):
-        low = max(min(block - half_window, blocks - 2 * half_window - 1), 0)
-        high = min(low + 2 * half_window + 1, blocks)
-        gap_low, gap_high = max(block - half_gap, low), min(block + half_gap + 1, high)
-        around = sums[np.uintp(high)] - sums[np.uintp(low)] - sums[np.uintp(gap_high)] + sums[np.uintp(gap_low)]
-        seen = counts[np.uintp(high)] - counts[np.uintp(low)] - counts[np.uintp(gap_high)] + counts[np.uintp(gap_low)]
-        variance[block] = (max(around, 0.0) + PRIOR_CADENCES * level) / (seen + PRIOR_CADENCES)
+    blocks, variance = len(power), np.empty(power.shape, dtype=np.float32)
+    sums, counts = np.zeros(blocks + 1), np.zeros(blocks + 1)
+    for row in range(power.shape[1]):
+        half_window, half_gap, squares, used = half_windows[row], half_gaps[row], 0.0, 0.0
+        for block in range(blocks):
+            squares, used = squares + power[block, row], used + count[block, row]
+            sums[block + 1], counts[block + 1] = squares, used
+        prior = PRIOR_CADENCES * (squares + 1) / (used + 1)
+        for block in range(blocks):
+            start = max(min(block - half_window, blocks - 2 * half_window - 1), 0)
+            stop = min(start + 2 * half_window + 1, blocks)
+            low, high = np.uintp(start), np.uintp(stop)
+            gap_low, gap_high = np.uintp(max(block - half_gap, start)), np.uintp(min(block + half_gap + 1, stop))
+            around = sums[high] - sums[low] - sums[gap_high] + sums[gap_low]
+            seen = counts[high] - counts[low] - counts[gap_high] + counts[gap_low]
+            variance[block, row] = (max(around, 0.0) + prior) / (seen + PRIOR_CADENCES)
+    return variance

@@ -6,14 +6,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
+from fastmes.bank.templates import N_ROWS
 from fastmes.conditioning.gaps import from_wide_gap
 from fastmes.conditioning.outliers import distance_to, highest_near, robust_scatter
 from fastmes.conditioning.whitening import Whitened
 from fastmes.config import Config, Vetoes
 from fastmes.jit import inlined, kernel
+from fastmes.ses.artefacts import step_snr
 from fastmes.ses.matched_filter import SHAPE_SIZE, Filtered, row_durations
 from fastmes.ses.shape import N_PIECEWISE, N_TESTS, PaddedFlux, ShapeTests, chi_squares, padded_flux, shape_tests
-from fastmes.ses.variance import local_scatter
+from fastmes.ses.variance import Extremes, local_scatter
 from fastmes.simd import LANES
 
 KEPT, EDGE, OUTLIER, TAIL, STEP, SHAPE = range(6)  # verdicts
@@ -41,13 +43,13 @@ class _Surroundings(NamedTuple):
     from_gap: np.ndarray
 
 
-def vet(filtered: Filtered, whitened: Whitened, config: Config) -> np.ndarray:
+def vet(filtered: Filtered, extremes: Extremes, whitened: Whitened, config: Config) -> np.ndarray:
     """A verdict for each score in `filtered`, which must have unit variance."""
     settings, n = config.vetoes, len(whitened.good)
     snr, durations = filtered.snr, row_durations()
     verdict = np.zeros(snr.shape, dtype=np.uint8)
-    loudest = np.maximum(snr.max(axis=0), -snr.min(axis=0))
-    steps = np.abs(filtered.step_snr) / np.float32(robust_scatter(filtered.step_snr.astype(float), whitened.good) or 1)
+    loudest, steps = np.maximum(*extremes), step_snr(whitened)
+    steps = np.abs(steps) / np.float32(robust_scatter(steps.astype(float), whitened.good) or 1)
     from_outlier = distance_to(loudest > settings.outlier_snr)
     _mask_zones(from_outlier, n, durations, settings.edge_durations, settings.outlier_durations, verdict)
 
@@ -59,7 +61,7 @@ def vet(filtered: Filtered, whitened: Whitened, config: Config) -> np.ndarray:
         _critical_values(settings),
     )
     around = _Surroundings(loudest, steps, from_wide_gap(whitened.segment.observed, config.noise.narrow_gap_cadences))
-    _vet_dips(snr, around, durations, levels, shape_tests(filtered), flux, verdict)
+    _vet_dips(snr, around, durations, levels, shape_tests(filtered.bank, np.arange(N_ROWS)), flux, verdict)
     return verdict
 
 
@@ -77,12 +79,15 @@ def _critical_values(settings: Vetoes) -> np.ndarray:
 def _mask_zones(
     from_outlier: np.ndarray, n: int, durations: np.ndarray, edge: float, outlier: float, verdict: np.ndarray
 ) -> None:
-    for row in range(len(verdict)):
-        verdicts, reach = verdict[row], np.int32(outlier * durations[row])
-        for t in range(n):
-            verdicts[t] = OUTLIER if from_outlier[t] <= reach else KEPT
+    reaches = np.empty(N_ROWS, dtype=np.int32)
+    for row in range(N_ROWS):
+        reaches[row] = outlier * durations[row]
+    for t in range(n):
+        for row in range(N_ROWS):
+            verdict[t, row] = OUTLIER if from_outlier[t] <= reaches[row] else KEPT
+    for row in range(N_ROWS):
         for t in range(min(int(np.ceil(edge * durations[row])), n)):
-            verdicts[t] = verdicts[n - 1 - t] = EDGE
+            verdict[t, row] = verdict[n - 1 - t, row] = EDGE
 
 
 @inlined
@@ -114,8 +119,8 @@ def _vet_dips(
     # Most dips have no louder event and no step in reach, and these distances say so at once.
     from_loud, from_step = distance_to(loudest > levels.least + levels.tail), distance_to(steps > levels.step)
     chi2, dips = np.empty(LANES, dtype=np.float32), np.empty(len(steps) + 1, dtype=np.int32)
-    for row in range(len(snr)):
-        scores, verdicts = snr[row], verdict[row]
+    for row in range(N_ROWS):
+        scores, verdicts = snr[:, row], verdict[:, row]
         reach, step_reach = int(durations[row]) + 1, int(durations[row]) + STEP_CADENCES
         count = 0
         for t in range(len(steps)):

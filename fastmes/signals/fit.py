@@ -8,6 +8,7 @@ import numpy as np
 from fastmes.bank.templates import LONGEST_DUTY_CYCLE
 from fastmes.conditioning.segments import by_segment, joined_time
 from fastmes.conditioning.whitening import Whitened
+from fastmes.fft import spectra_of
 from fastmes.population.planet import TYPICAL_IMPACT, Planet
 from fastmes.star import Star
 
@@ -108,6 +109,6 @@ def _linearised(
         # Counted from the χ² of no transit, so that a segment without one adds nothing.
         chi2 += model @ (blued + noise.blued)
         gradient -= part @ blued
-        spectra = np.fft.rfft(part, noise.size) * noise.response
-        curvature += np.einsum("if,jf->ij", spectra.view(float), spectra.view(float)) * 2 / noise.size
+        spectra = (spectra_of(part, noise.size) * noise.response).view(float)
+        curvature += spectra @ spectra.T * (2 / noise.size)
     return chi2, gradient, curvature

@@ -108,9 +108,11 @@ class Injector:
         cadences = planet.duration_h / 24 / series.axis.cadence_d
         template = load_bank().nearest(cadences)
         phase = round(-planet.offset_d(series.axis.middle) / series.axis.cadence_d)
-        values = transit_scores(series.codes, series.table, planet.period_d / series.axis.tick_d, phase, template)
+        period = planet.period_d / series.axis.tick_d
+        values = np.zeros((int(series.axis.n_ticks / period) + 1, 3))
+        transit_scores(series.codes, series.table, series.xi, period, phase, template, values)
         # A transit shorter than the shortest template holds less light than it.
-        return float(np.sqrt(values[VARIANCE].sum()) * min(cadences / load_bank().duration_cadences[template], 1))
+        return float(np.sqrt(values[:, VARIANCE].sum()) * min(cadences / load_bank().duration_cadences[template], 1))
 
 
 def rate_factor(config: Config, wanders: bool) -> float:

@@ -6,11 +6,12 @@ import numpy as np
 
 from fastmes.jit import inlined, kernel
 from fastmes.mes.screen.ceilings import aim_at_ceilings
-from fastmes.simd import TILE_BYTES, lanes_over, load_tile, lowest_bit, store, zero_tile
+from fastmes.simd import TILE_BYTES, lanes_over, largest, load, load_tile, lowest_bit, maximum, store, zero_tile
 
 PERIODS_PER_PASS = 64  # a tile's data stay in the first-level cache over this many periods
 SHARED_FROM_TRANSITS = 28  # from here on, sharing partial sums between periods saves more than ceilings do
 SAME_PEAK_BINS = 2.5
+NEAR_PHASES = 16  # that are summed together where a ceiling is over the limit
 SEED_COLUMNS = 5
 SCORE, PERIOD, PHASE, STEP, LOG_PRIOR = range(SEED_COLUMNS)  # the middle three are in ticks
 _POSITIVE = 2**24  # added before truncating, so that negative times round the same way
@@ -86,7 +87,7 @@ def fold_pools(
     Phase is counted from the middle, so that step moves the first and last transits by one bin each.
     `ceilings` are those of `scores`, or empty: they save time, and do not change a sum.
     """
-    low, high = ranges.low, ranges.high
+    low, high, flat_ceilings = ranges.low, ranges.high, ceilings.ravel()
     for pool in range(len(layout.steps)):
         step, length = layout.steps[pool], layout.lengths[pool]
         log_step, middle = 2.0 / length, n_ticks // 2 // step
@@ -103,7 +104,7 @@ def fold_pools(
         width = (int(np.exp(stop * log_step)) + 2 * rows + 2 * TILE_BYTES) // TILE_BYTES * TILE_BYTES
         partial = np.zeros(rows * width if run > 1 else 0, dtype=scores.dtype)
         offsets, members = np.empty(batch * rows, dtype=np.int32), np.empty(run, dtype=np.int32)
-        paired = np.empty_like(offsets)
+        paired = np.empty(batch * rows, dtype=np.int32)
         periods, chunks = np.empty(batch), np.empty(batch, dtype=np.int64)
         limits = np.empty(len(seeds), dtype=np.int64)
         for chunk in range(len(seeds)):
@@ -125,11 +126,11 @@ def fold_pools(
                 _Sums(partial if run > 1 else scores, offsets),
                 _Batch(periods, chunks, count, used, start_bin, stop_bin),
             )
+            tiles, span = cells, np.int64(1)
             if run == 1 and ceilings.size:
                 aim_at_ceilings(offsets, count, used, ceilings.shape[1], paired)
-                _fold_batch(cells, _Sums(ceilings.reshape(-1), paired), 2, aimed, limits, scale, seeds)
-            else:
-                _fold_batch(cells, cells, 1, aimed, limits, scale, seeds)
+                tiles, span = _Sums(flat_ceilings, paired), 2
+            _fold_batch(cells, tiles, span, aimed, limits, scale, seeds)
 
 
 @inlined
@@ -166,7 +167,7 @@ def _aim(
     return rows
 
 
-@inlined
+@kernel
 def _fold_batch(
     cells: _Sums,
     tiles: _Sums,
@@ -188,11 +189,15 @@ def _fold_batch(
             low += 1
         while high > low and offsets[high - 1] + span * tile > batch.data_stop:
             high -= 1
-        for group in range(-(-count // span)):
+        for group in range((count + span - 1) >> (span - 1) if high > low else 0):
             first, last = group * span, min(group * span + span, count) - 1
             limit = min(limits[np.uintp(chunks[np.uintp(first)])], limits[np.uintp(chunks[np.uintp(last)])], saturated)
             sums = sum_tile(tiled, tile_offsets, group * rows + low, group * rows + high, tile)
             if not lanes_over(sums, -1, limit):
+                continue
+            if span > 1 and not _any_cell_over(
+                sums, limit, cells, first * rows + low, last * rows + low, high - low, tile
+            ):
                 continue
             for i in range(first, last + 1):
                 best, phase = _best_cell(
@@ -201,6 +206,28 @@ def _fold_batch(
                 if best > limits[chunks[i]]:
                     _keep(seeds, chunks[i], best, periods[i], phase - phases // 2, scale)
                     limits[chunks[i]] = _limit(seeds, chunks[i], scale)
+
+
+@inlined
+def _any_cell_over(bounds: Any, limit: int, cells: _Sums, first: int, second: int, rows: int, tile: int) -> bool:
+    """Of two periods, whose offsets start at `first` and `second`, under the lanes of `bounds` that are over `limit`."""
+    source, offsets = cells.values, cells.offsets
+    for quarter in range(4):
+        over = lanes_over(bounds, quarter, limit)
+        while over:
+            lane = lowest_bit(over)
+            over &= ~(np.uint64(2 ** (NEAR_PHASES // 2) - 1) << np.uint64(lane))
+            phase = 2 * (tile + quarter * (TILE_BYTES // source.itemsize // 4) + lane)
+            one, other = (
+                load(source, offsets[first] + phase, NEAR_PHASES),
+                load(source, offsets[second] + phase, NEAR_PHASES),
+            )
+            for row in range(1, rows):
+                one += load(source, offsets[np.uintp(first + row)] + phase, NEAR_PHASES)
+                other += load(source, offsets[np.uintp(second + row)] + phase, NEAR_PHASES)
+            if largest(maximum(one, other)) > limit:
+                return True
+    return False
 
 
 @inlined

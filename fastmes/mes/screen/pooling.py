@@ -15,6 +15,7 @@ from fastmes.bank.templates import (
     N_TEMPLATES,
     ROW_SHIFT,
     ROW_TEMPLATE,
+    template_spectra,
 )
 from fastmes.config import Screen
 from fastmes.jit import kernel
@@ -23,6 +24,8 @@ from fastmes.mes.series import SHIFT_BITS, Axis
 from fastmes.parallel import Mapper, serial
 from fastmes.ses.corrected import Corrected
 from fastmes.ses.correction import EDGES, ZERO_BIN, Correction, look_up
+from fastmes.ses.matched_filter import SHAPE_SIZE
+from fastmes.simd import LANES, largest, load, maximum, splat, store, transpose, where_positive, where_under
 
 CORRECTED_FROM_SNR = 2.5  # under this the correction hardly changes a score
 _EMPTY = np.float32(-1e3)
@@ -47,8 +50,9 @@ def pool(
 ) -> list[Pool]:
     """Group the templates by their overlap in this star's noise, and pool each group's scores."""
     events, owners = scores.events, scores.owners
-    power = sum(np.abs(scored.spectra[CENTRED_ROWS]) ** 2 * len(scored.whitened.good) for scored in events)
-    spectra = np.sqrt(power) * np.sign(events[0].spectra[CENTRED_ROWS].real)
+    unfiltered = template_spectra(SHAPE_SIZE)[CENTRED_ROWS]
+    power = np.abs(unfiltered) ** 2 * sum(scored.bank.response**2 * len(scored.whitened.good) for scored in events)
+    spectra = np.sqrt(power) * np.sign(unfiltered.real * events[0].bank.response)
     groups, steps = choose_groups(spectra, template_importance(scaled_density, axis.cadence_d), settings.effort)
     group_of = np.empty(N_TEMPLATES, dtype=np.int64)
     for index, members in enumerate(groups):
@@ -63,8 +67,8 @@ def pool(
 
     def pool_segment(index: int) -> tuple[int, int, np.ndarray]:
         scored = events[index]
-        snr = np.full((len(groups), N_SHIFTS, scored.snr.shape[1]), _EMPTY)
-        weight = np.zeros((len(groups), scored.snr.shape[1]), dtype=np.float32)
+        snr = np.full((len(groups), N_SHIFTS, len(scored.snr)), _EMPTY)
+        weight = np.zeros((len(groups), len(scored.snr)), dtype=np.float32)
         _best_template(scored.snr, scored.weight, dip_xi[owners[index]], gaussian, typical, group_of, snr, weight)
         first, codes = axis.ticks_of(scored.segment)
         bins = np.empty((2, len(groups), len(codes) // STEPS[0] + 2), dtype=np.float32)
@@ -100,25 +104,34 @@ def _best_template(
     best: np.ndarray,
     best_weight: np.ndarray,
 ) -> None:
-    n = snr.shape[1]
-    values = np.empty(n, dtype=np.float32)
-    for row in range(N_ROWS):
-        template = ROW_TEMPLATE[row]
-        row_snr, row_weight, table = snr[row], weight[row], gaussian[template]
-        group_weight, scale = best_weight[group_of[template]], np.float32(1) / typical[template]
-        for t in range(n):
-            values[t] = row_snr[t] if row_weight[t] > 0 and row_snr[t] != 0 else _EMPTY
-            group_weight[t] = max(group_weight[t], row_weight[t] * scale)
-        for t in range(n):
-            if values[t] > CORRECTED_FROM_SNR:
-                values[t] = look_up(table, values[t])
-                if dip_xi[t] < 0:
-                    values[t] = np.sqrt(max(values[t] ** 2 + dip_xi[t], np.float32(0)))
-        for shift in range(N_SHIFTS):
-            if template >= N_SHORT or shift == ROW_SHIFT[row]:
-                group_best = best[group_of[template], shift]
-                for t in range(n):
-                    group_best[t] = max(group_best[t], values[t])
+    """Fill `best` (groups, shifts, cadences) and `best_weight` (groups, cadences), `LANES` cadences at a time."""
+    n, staged = len(snr), np.empty((2 * N_ROWS, LANES), dtype=np.float32)
+    empty, tiny = splat(_EMPTY, LANES), splat(np.float32(1e-37), LANES)
+    for first in range(0, n, LANES):
+        for row in range(0, N_ROWS, LANES):
+            transpose(snr, first * N_ROWS + row, N_ROWS, staged, row * LANES, LANES)
+            transpose(weight, first * N_ROWS + row, N_ROWS, staged, (N_ROWS + row) * LANES, LANES)
+        for row in range(N_ROWS):
+            template = ROW_TEMPLATE[row]
+            group, values, weights = (
+                group_of[template],
+                load(staged, row * LANES, LANES),
+                load(staged, (N_ROWS + row) * LANES, LANES),
+            )
+            values = where_under(where_positive(weights, values * values), tiny, empty, values)
+            if largest(values) > CORRECTED_FROM_SNR:
+                store(staged, row * LANES, values)
+                for t in range(LANES):
+                    if staged[row, t] > CORRECTED_FROM_SNR:
+                        value, xi = look_up(gaussian, template, staged[row, t]), dip_xi[first + t]
+                        staged[row, t] = np.sqrt(max(value * value + xi, np.float32(0))) if xi < 0 else value
+                values = load(staged, row * LANES, LANES)
+            shares, at = weights * splat(np.float32(1) / typical[template], LANES), group * n + first
+            store(best_weight, at, maximum(load(best_weight, at, LANES), shares))
+            for shift in range(N_SHIFTS):
+                if template >= N_SHORT or shift == ROW_SHIFT[row]:
+                    at = (group * N_SHIFTS + shift) * n + first
+                    store(best, at, maximum(load(best, at, LANES), values))
 
 
 @kernel

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from fastmes.bank.templates import N_TEMPLATES, load_bank
+from fastmes.bank.templates import load_bank
 from fastmes.jit import inlined, kernel
 from fastmes.mes.cells import Fold, lane_of
-from fastmes.mes.evidence import Lanes, weigh_cell
+from fastmes.mes.evidence import lanes_for, weigh_cell
 from fastmes.mes.grid import Grid
 from fastmes.mes.peaks import Peak, Trigger
 from fastmes.mes.series import SCORE, SHIFT_BITS, VARIANCE
@@ -36,7 +36,7 @@ def weighed_train(fold: Fold, grid: Grid, ticks: np.ndarray, ways: np.ndarray, c
     """The best train near the times `ticks`, before the charge for its freedom. None if it is not valid."""
     axis, orbits, ticks, template = grid.axis, np.arange(len(ticks)), ticks.copy(), coarse.template
     prior = grid.template_prior[grid.prior_step(np.ptp(ticks) / (len(ticks) - 1) * axis.tick_d)]
-    codes, lanes = np.empty(len(ticks), dtype=fold.codes.dtype), Lanes(*np.zeros((4, N_TEMPLATES)))
+    codes, lanes = np.empty(len(ticks), dtype=fold.codes.dtype), lanes_for(fold, len(ticks))
     for durations in FIRST_STEP_DURATIONS:
         climb_times(fold, template, ways, durations * coarse.duration, ticks, codes)
         mmes = weigh_cell(fold._replace(codes=codes), 1.0, 0.0, prior, lanes)
