@@ -10,7 +10,7 @@ FILES = {
     "caller.py": (
         "from constants import SCALE, TABLE\nfrom helper import helper\nfrom fastmes.jit import kernel\n"
         "@kernel\ndef caller(x):\n    return helper(x) * SCALE + TABLE[1]\n"
-        "print(caller(1), sum(caller.stats.cache_hits.values()))\n"
+        "print(caller(1), sum(caller.whole.stats.cache_hits.values()))\n"
     ),
 }
 
@@ -68,7 +68,7 @@ def test_processes_that_start_together_compile_each_kernel_once(tmp_path):
     calls = ["quarter(1.0)", "half(3.0)", "quarter(1.0)", "half(1j)"]
     outputs = [process.communicate()[0].split() for process in [started(tmp_path, call) for call in calls]]
     assert [words[-1] for words in outputs] == ["0.25", "1.5", "0.25", "0.5j"]
-    assert sum(words.count("compiled") for words in outputs) == 3
+    assert sum(words.count("compiled") for words in outputs) == 4  # one of them is `half` within `quarter`
     assert started(tmp_path, "half(1j), slow.quarter(1.0)").communicate()[0].split() == ["0.5j", "0.25"]
 
 

@@ -89,7 +89,8 @@ def inpainter(good: np.ndarray, inverse: np.ndarray) -> Inpainter:
         first[j], column[j], stop[j] = low, stored - j // TILE * TILE, (high // TILE + 1) * TILE
         stored = column[j] + stop[j]
 
-    factor, diagonal, scale = np.empty(stored), np.empty(count), 0.0
+    memory, diagonal, scale = np.empty(stored + TILE), np.empty(count), 0.0
+    factor = memory[-np.int64(memory.ctypes.data) // 8 % TILE :]  # so that no load straddles two cache lines
     for j in range(count):
         for i in range(j // TILE * TILE, stop[j]):
             factor[np.uintp(column[j] + i)] = two_sided[np.uintp(band + min(abs(holes[i] - holes[j]), band + 1))]

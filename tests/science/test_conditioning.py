@@ -8,11 +8,11 @@ from science_helpers import DEFAULT, NOISE_PPM, PAPER, gaussian, segment_of
 from scipy.linalg import toeplitz
 
 from fastmes.conditioning.detrend import trend
-from fastmes.conditioning.gaps import inpaint, inpainter
+from fastmes.conditioning.gaps import inpaint, inpainter, interpolate
 from fastmes.conditioning.outliers import distance_to, flux_outliers, robust_scatter
 from fastmes.conditioning.psd import measure_psd, welch
 from fastmes.conditioning.whitening import whiten
-from fastmes.fft import fast_size, filtered, series_of, spectrum_of
+from fastmes.fft import fast_size, filtered, series_of, spectra_of, spectrum_of
 from fastmes.filters import inverse_covariance, whitening_taps
 from fastmes.lightcurve import KEPLER_CADENCE_D
 from fastmes.population.noise import typical_psd
@@ -29,6 +29,17 @@ def test_planned_transforms_equal_numpys_and_keep_their_input(kind):
     np.testing.assert_allclose([spectrum, other / 2], [np.fft.rfft(series)] * 2, **close)
     np.testing.assert_allclose(filtered(series, response), np.fft.irfft(np.fft.rfft(series) * response), **close)
     assert series_of(spectrum).dtype == kind
+    for rows in (np.outer(np.arange(count), series[:length]).astype(kind) for count, length in ((8, 300), (7, 200))):
+        np.testing.assert_allclose(
+            spectra_of(rows, len(series)), np.fft.rfft(rows, len(series)), atol=8 * close["atol"]
+        )
+
+
+@given(st.lists(st.booleans(), min_size=1, max_size=60).filter(any))
+def test_interpolation_equals_numpys(good):
+    values, good = np.random.default_rng(0).standard_normal(len(good)), np.array(good)
+    expected = np.interp(np.arange(len(good)), np.flatnonzero(good), values[good])
+    np.testing.assert_allclose(interpolate(values, good), expected, atol=1e-12)
 
 
 def test_inpainting_equals_dense_least_squares_with_the_gaps_left_out():

@@ -6,15 +6,15 @@ from science_helpers import DEFAULT, events_of, gaussian, planet_of_snr, segment
 from scipy.special import logsumexp
 
 import fastmes
-from fastmes.bank.templates import N_TEMPLATES
 from fastmes.conditioning.whitening import whiten
 from fastmes.finders.proposal import trigger_near
 from fastmes.mes import cells, evidence
 from fastmes.mes.series import SHIFT_BITS
 from fastmes.population.planet import Planet
-from fastmes.ses import dips, glitches
+from fastmes.ses import dips, glitches, layers
 from fastmes.ses.correction import CORE_SNR
 from fastmes.ses.layers import layers_of
+from fastmes.ses.matched_filter import row_durations
 
 SETTINGS, RANGE_D = DEFAULT.glitches, (99, 101)
 QUIET = gaussian(quarters=7, seed=3)
@@ -49,14 +49,17 @@ def plain_xi(rates, numbers):
 def test_a_cell_is_weighed_as_the_plain_model_says_at_its_best_depth(snrs):
     star = star_of(with_planet(QUIET, *transits(snrs)), DEFAULT)
     series, grid, peak = star.series, star.grid(RANGE_D), peak_of(star)
-    period, lanes = grid.period_d(peak.number) / star.axis.tick_d, evidence.Lanes(*np.zeros((4, N_TEMPLATES)))
+    fold = cells.fold_of(series, grid, DEFAULT, True)
+    period, lanes = grid.period_d(peak.number) / star.axis.tick_d, evidence.lanes_for(fold, len(TIMES) + 1)
     prior = grid.template_prior[grid.prior_step(grid.period_d(peak.number))]
-    mmes = evidence.weigh_cell(cells.fold_of(series, grid, DEFAULT, True), period, peak.phase, prior, lanes)
+    mmes = evidence.weigh_cell(fold, period, peak.phase, prior, lanes)
     assert mmes == pytest.approx(logsumexp(lanes.cmes + prior))
 
     start, count = cells.transits(len(series.codes), period, peak.phase)
     owner = series.owners[series.codes[(start + period * np.arange(count)).astype(int)] >> SHIFT_BITS]
-    score, variance, _ = cells.transit_scores(series.codes, series.table, period, peak.phase, peak.template)
+    values = np.empty((count, 3))
+    cells.transit_scores(series.codes, series.table, series.xi, period, peak.phase, peak.template, values)
+    score, variance, _ = values.T
     snr2, xi = np.maximum(score, 0) ** 2 / np.maximum(variance, 1e-30), np.zeros(count)
     xi[owner >= 0] = plain_xi(series.rates, owner[owner >= 0])
     xi = np.maximum(xi, -snr2) * (snr2 > CORE_SNR**2)
@@ -86,10 +89,10 @@ def test_a_dip_owns_and_tempers_the_plain_run_of_scores_around_its_peak():
     assert (dip["cadence"], dip["snr"]) == (plain.highest.argmax(), plain.highest.max())
     assert (plain.highest[owned] > CORE_SNR).all() and (plain.highest[[owned[0] - 1, owned[-1] + 1]] <= CORE_SNR).all()
     temper = (SETTINGS.match_snr / dip["snr"]) ** 2
-    tempered = np.sqrt(temper) * plain.filtered.snr[:, owned]
-    np.testing.assert_allclose(scored.snr[:, owned], tempered, rtol=1e-5)
+    tempered = np.sqrt(temper) * plain.filtered.snr[owned]
+    np.testing.assert_allclose(scored.snr[owned], tempered, rtol=1e-5)
     fits = np.exp((tempered**2 - temper * dip["snr"] ** 2) / 2) * (tempered > CORE_SNR)
-    np.testing.assert_allclose(dip["cells"], fits.sum(axis=1) @ dips.class_shares(), rtol=1e-4)
+    np.testing.assert_allclose(dip["cells"], fits.sum(axis=0) @ dips.class_shares(), rtol=1e-4)
 
 
 @pytest.mark.parametrize("size", [2e-3, 2e-2])
@@ -135,3 +138,17 @@ def test_a_real_stars_flares_are_dropped_and_make_few_glitches(data):
     curve = fastmes.read(sorted((data / "kepler" / "000892376").iterdir())[2:6])
     dropped, kept = (star_of(curve, DEFAULT.updated({"glitches": {"flare_passes": n}})).dips for n in (3, 0))
     assert 3 * np.sum(dropped["snr"] > 6) < np.sum(kept["snr"] > 6)
+
+
+def test_loud_peaks_are_those_of_a_plain_walk_from_the_highest():
+    rng = np.random.default_rng(5)
+    curve = with_planet(QUIET, *transits(rng.uniform(-30, 60, 25), rng.uniform(135, 215, 25)))
+    layer = layers._measured(whiten(segment_of(curve), DEFAULT), DEFAULT)
+    height, snr, plain = np.maximum(layer.highest, layer.brightest), layer.filtered.snr, []
+    for t in np.argsort(-height, kind="stable")[: np.sum(height > 4)]:
+        dip = snr[t].max() >= -snr[t].min()
+        duration = row_durations()[snr[t].argmax() if dip else snr[t] < 0.7 * snr[t].min()].min()
+        apart = all(abs(t - other) > int(1.5 * max(duration, length) + 6) for other, length in plain)
+        plain += [(t, duration)] * int(apart and height[t] >= 0.5 * height[max(t - 128, 0) : t + 129].max())
+    assert len(plain) > 5
+    assert layers._peaks(layer, height, 4.0, 0.5) == plain

@@ -15,13 +15,14 @@ from scipy.special import logsumexp
 import fastmes
 from fastmes.bank.templates import N_SHORT, N_TEMPLATES, ROW_SHIFT, ROW_TEMPLATE
 from fastmes.finders.periodic import fold
+from fastmes.jit import OPTIONS
 from fastmes.lightcurve import KEPLER_CADENCE_D
 from fastmes.mes import cells, maxima, peaks
 from fastmes.mes.exhaustive import chunk_ranges, mmes_map
 from fastmes.mes.grid import period_grid, period_prior
 from fastmes.mes.screen import coarse_fold
 from fastmes.mes.screen.ceilings import ceilings_of
-from fastmes.mes.series import Axis
+from fastmes.mes.series import Axis, Xi
 from fastmes.ses.correction import EDGES
 
 
@@ -44,7 +45,7 @@ def plain_terms(star, period_d, epoch):
                 cadence = np.abs(times - time).argmin()
                 shift = np.clip(np.floor((time - times[cadence]) / axis.tick_d + 1.5), 0, 2)
                 for row in np.flatnonzero((shift == ROW_SHIFT) | (ROW_TEMPLATE >= N_SHORT)):
-                    snr, weight, template = scored.snr[row, cadence], scored.weight[row, cadence], ROW_TEMPLATE[row]
+                    snr, weight, template = scored.snr[cadence, row], scored.weight[cadence, row], ROW_TEMPLATE[row]
                     xi = np.interp(snr, EDGES, star.scores.tail.xi[template]) * (weight > 0)
                     sums[:, template] += snr * weight, weight**2, xi
     return sums
@@ -87,14 +88,14 @@ def test_period_prior_vanishes_at_30_days_and_falls_as_the_geometry_says():
 
 
 def test_a_fold_small_enough_to_check_by_hand():
-    table = np.zeros((4, 3, 64), dtype=np.float32)
-    table[1:] = np.array([[2, 1, 0], [4, 1, -1], [6, 2, -2]])[:, :, None]
+    table, xi = np.zeros((4, 2, 64), dtype=np.float32), Xi(np.zeros((3, 64), np.float32), np.int32([0, 0, 2, 1]))
+    table[1:], xi.values[1:] = np.array([[2, 1], [4, 1], [6, 2]])[:, :, None], [[-2], [-1]]
     codes = np.zeros(25, dtype=np.int32)
     codes[[3, 12, 21]] = [4, 8, 12]
     prior, terms = np.full(48, -np.log(48), dtype=np.float32), np.empty(48, dtype=np.float32)
-    assert cells.fold_cell(codes, table, 9.0, 0, prior, -np.inf, terms) == pytest.approx(12**2 / 4 - 3, abs=1e-4)
-    assert cells.fold_cell(codes, -table, 9.0, 0, prior, -np.inf, terms) == pytest.approx(0, abs=1e-4)
-    assert cells.fold_cell(codes, table, 9.0, 1, prior, -np.inf, terms) == pytest.approx(0, abs=1e-4)
+    assert cells.fold_cell(codes, table, xi, 9.0, 0, prior, -np.inf, terms) == pytest.approx(12**2 / 4 - 3, abs=1e-4)
+    assert cells.fold_cell(codes, -table, xi, 9.0, 0, prior, -np.inf, terms) == pytest.approx(0, abs=1e-4)
+    assert cells.fold_cell(codes, table, xi, 9.0, 1, prior, -np.inf, terms) == pytest.approx(0, abs=1e-4)
 
 
 @given(st.floats(0.5, 400), st.floats(1.00001, 1.5), st.integers(130_000, 220_000))
@@ -175,7 +176,7 @@ def test_shared_and_saturated_sums_keep_the_whole_signal(kind, period, height):
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
 def test_both_folds_compile_to_vector_instructions(star):
     def assembly(kernel, *arguments):
-        fresh = numba.jit(**kernel.targetoptions)(kernel.py_func)  # cached code cannot be inspected
+        fresh = numba.njit(**OPTIONS)(kernel.py_func)  # cached code cannot be inspected
         fresh(*arguments)
         return fresh.inspect_asm(fresh.signatures[0])
 
@@ -192,7 +193,9 @@ def test_both_folds_compile_to_vector_instructions(star):
         np.zeros((1, 1, 5)),
     )
     lanes = np.zeros(48, dtype=np.float32)
-    exact = assembly(cells.fold_cell, star.series.codes, star.series.table, 5000.0, 0, lanes, 0.0, lanes.copy())
+    exact = assembly(
+        cells.fold_cell, star.series.codes, star.series.table, star.series.xi, 5000.0, 0, lanes, 0.0, lanes.copy()
+    )
     assert len(re.findall(r"paddsb\s.*[xyz]mm", coarse)) >= 4
     assert len(re.findall(r"addps\s.*[xyz]mm", exact)) >= 9
 
@@ -219,7 +222,7 @@ def test_the_screen_gives_the_exhaustive_answer(config):
 
 def verdict(snr, rules=(3, 0.3, 0.02, 1e30)):
     snr = np.array(snr, dtype=float)
-    return maxima.passes_vetoes(np.nan_to_num([snr, np.isfinite(snr), 0 * snr]), cells.Rules(*rules, 0.0, 0.0))
+    return maxima.passes_vetoes(np.nan_to_num([snr, np.isfinite(snr), 0 * snr]).T, cells.Rules(*rules, 0.0, 0.0))
 
 
 def test_peak_vetoes_count_transits_and_compare_depths():

@@ -3,7 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from science_helpers import DEFAULT, NOTCHES_ONLY, detections, gaussian, planet_of_snr, star_of, with_planet
+from scipy.ndimage import maximum_filter1d
 
+from fastmes.conditioning.pulsations import comb_spacing
 from fastmes.population.planet import Planet
 
 CURVE = gaussian(quarters=4, seed=2)
@@ -58,3 +60,17 @@ def test_pulsations_neither_trigger_nor_hide_a_planet():
     assert found.imes > 0.8 * alone.imes
     control = detections(pulsator, (3.2, 3.4), config=NOTCHES_ONLY)
     assert not any(abs(one.period_d - 3.31) < 0.003 and one.imes > 0.8 * alone.imes for one in control)
+
+
+@pytest.mark.parametrize("spacing", [0, 43.0, 301.0, 903.0])
+def test_a_comb_has_the_spacing_that_a_plain_search_finds(spacing):
+    power, line, least_share, least_snr = np.random.default_rng(0).exponential(size=4000), 903, 0.4, 3.0
+    power[np.rint(np.arange(line % spacing, 3990, spacing)).astype(int) if spacing else line] = 100
+    numbers, steps = np.arange(1, line // 6 + 1)[:, None], np.r_[-8:0, 1:9]
+    bins = np.rint(line * (1 + steps / numbers)).astype(int)
+    exists = (bins > 0) & (bins < len(power) - 1) & (np.abs(steps) <= np.maximum(numbers // 2, 3))
+    height = maximum_filter1d(power, 3)[bins * exists]
+    share = (exists & (height > least_share**2 * 100)).sum(axis=1) / np.maximum(exists.sum(axis=1), 3)
+    plain = line / (share.argmax() + 1) * (share.max() > 0.65)
+    assert comb_spacing(power, np.ones(4000), line, least_share, least_snr) == pytest.approx(plain)
+    assert plain % spacing == 0 < plain if spacing else plain == 0

@@ -1,20 +1,19 @@
 from dataclasses import replace
 from types import SimpleNamespace
 
-import numba
 import numpy as np
 import pytest
 from science_helpers import PAPER, events_of, gaussian, segment_of, star_of
 from scipy import optimize, stats
 
-from fastmes.bank.templates import CENTRED_ROWS, HALF_WIDTH, load_bank
+from fastmes.bank.templates import CENTRED_ROWS, HALF_WIDTH, N_ROWS, load_bank
+from fastmes.conditioning.gaps import REACH
 from fastmes.conditioning.outliers import distance_to
 from fastmes.conditioning.whitening import whiten
-from fastmes.ses import correction, shape, vetoes
-from fastmes.ses.matched_filter import matched_filter, row_durations, row_supports
-from fastmes.ses.variance import CLIP_SNR, PRIOR_CADENCES, moving_variance, renormalise
+from fastmes.ses import artefacts, correction, shape, vetoes
+from fastmes.ses.matched_filter import Filtered, matched_filter, row_durations, row_supports
+from fastmes.ses.variance import CLIP_SNR, PRIOR_CADENCES, local_scales, renormalise
 
-compiled_chi_squares = numba.njit(lambda tests, flux, row, t, out: shape.chi_squares(tests, flux, row, t, out))
 ROW = CENTRED_ROWS[np.searchsorted(load_bank().duration_cadences, 11)]
 
 
@@ -32,7 +31,7 @@ def transit(segment, cadence, snr, row=ROW):
     """A dip in the shape of a row, of about this SNR."""
     added = np.zeros(len(segment.flux))
     added[cadence - HALF_WIDTH : cadence + HALF_WIDTH + 1] = -load_bank().shapes[row]
-    return added * snr / events_of(segment).weight[row, 2000]
+    return added * snr / events_of(segment).weight[2000, row]
 
 
 def test_matched_filter_equals_plain_correlation():
@@ -40,17 +39,17 @@ def test_matched_filter_equals_plain_correlation():
     filtered = matched_filter(whitened, 0.5)
     for row in (0, 20, ROW, 63):
         plain = -np.correlate(whitened.blued, load_bank().shapes[row], "same")
-        seen = filtered.weight[row, : len(plain)] > 0
-        found = (filtered.snr * filtered.weight)[row, : len(plain)]
+        seen = filtered.weight[: len(plain), row] > 0
+        found = (filtered.snr * filtered.weight)[: len(plain), row]
         np.testing.assert_allclose(found[seen], plain[seen], atol=1e-4 * plain.std())
 
 
 def test_weight_falls_by_the_unobserved_share_of_the_whitened_template():
     whitened = whiten(segment_of(gaussian(seed=3)), PAPER)
     filtered, half = matched_filter(whitened, 0.05), row_supports()[ROW]
-    energy = np.fft.irfft(filtered.spectra[ROW])[np.arange(-half, half + 1)] ** 2
+    energy = np.fft.irfft(filtered.bank.spectra(ROW))[np.arange(-half, half + 1)] ** 2
     share = np.correlate(whitened.good, energy / energy.sum(), "same")
-    found = (filtered.weight[ROW, : len(share)] / filtered.weight[ROW].max()) ** 2
+    found = (filtered.weight[: len(share), ROW] / filtered.weight[:, ROW].max()) ** 2
     lone = np.convolve(~whitened.good, np.ones(5), "same") * ~whitened.good
     compared = (share > 0.06) & (distance_to((lone == 1) | (lone == 2)) > half)
     assert share[compared].min() < 0.5
@@ -60,7 +59,7 @@ def test_weight_falls_by_the_unobserved_share_of_the_whitened_template():
 def test_weight_beside_a_lone_missing_cadence_is_exact(segment):
     observed = segment.observed & (np.arange(len(segment.flux)) != 2000)
     whitened, row = whiten(replace(segment, observed=observed), PAPER), CENTRED_ROWS[4]
-    weight, dips = matched_filter(whitened, 0.05).weight[row], np.zeros((13, len(observed)))
+    weight, dips = matched_filter(whitened, 0.05).weight[:, row], np.zeros((13, len(observed)))
     for dip, cadence in zip(dips, [*range(1994, 2006), 3000], strict=True):
         dip[cadence - HALF_WIDTH : cadence + HALF_WIDTH + 1] = load_bank().shapes[row]
     exact = np.array([dip @ whitened.blue(dip) for dip in dips])
@@ -69,10 +68,11 @@ def test_weight_beside_a_lone_missing_cadence_is_exact(segment):
 
 def test_moving_variance_equals_its_plain_form():
     rng, blocks, half_window, half_gap = np.random.default_rng(4), 40, 9, 2
-    snr = (rng.standard_t(3, 16 * blocks)).astype(np.float32)
-    weight = (rng.random(len(snr)) > 0.2).astype(np.float32)
-    found = np.empty(blocks)
-    moving_variance(snr, weight, half_window, half_gap, np.zeros(blocks + 1), np.zeros(blocks + 1), found)
+    scores = rng.standard_t(3, (16 * blocks, N_ROWS)).astype(np.float32)
+    weights = (rng.random(scores.shape) > 0.2).astype(np.float32)
+    settings = replace(PAPER.variance, window_cadences=32 * half_window, window_durations=0, gap_cadences=32 * half_gap)
+    found = local_scales(Filtered(scores, weights, None), settings)[:, ROW] ** -2
+    snr, weight = scores[:, ROW], weights[:, ROW]
     power, use, block = np.minimum(snr**2, CLIP_SNR**2), weight > 0, np.arange(len(snr)) // 16
     level = (power[use].sum() + 1) / (use.sum() + 1)
     for centre in range(blocks):
@@ -87,7 +87,7 @@ def test_scores_have_unit_variance_and_no_excess_beside_gaps(noise):
     for row in range(0, 64, 3):
         snr, kept, from_gap = np.concatenate(
             [
-                [scored.snr[row, :n], scored.weight[row, :n] > 0, distance_to(~scored.whitened.good)]
+                [scored.snr[:n, row], scored.weight[:n, row] > 0, distance_to(~scored.whitened.good)]
                 for scored in noise
                 if (n := len(scored.whitened.good))
             ],
@@ -104,22 +104,48 @@ def test_scores_have_no_excess_beside_wide_gaps(noise):
     squares = []
     for scored in noise:
         n, wide = len(scored.whitened.good), np.convolve(scored.whitened.good, np.ones(9), "same") == 0
-        near = (distance_to(wide) <= 5 + row_durations()[:, None]) & (scored.weight[:, :n] > 0)
-        squares.append(scored.snr[:, :n][near] ** 2)
+        near = (distance_to(wide)[:, None] <= 5 + row_durations()) & (scored.weight[:n] > 0)
+        squares.append(scored.snr[:n][near] ** 2)
     assert 0.8 < np.concatenate(squares).mean() < 1.05
+
+
+def test_artefact_filters_equal_plain_correlations():
+    whitened = whiten(segment_of(gaussian(seed=3)), PAPER)
+    size, blued = whitened.size, np.fft.rfft(whitened.padded_blued)
+
+    def plain(shapes):
+        spectra = np.fft.rfft(shapes)
+        gain = np.abs(spectra) ** 2 @ (whitened.response**2 * whitened.high_pass) * 2 / size
+        return np.fft.irfft(spectra.conj() * blued)[:, REACH : REACH + len(whitened.good)] / np.sqrt(gain)[:, None]
+
+    flares, decays = (
+        np.exp(-np.arange(size) / np.array(cadences)[:, None])
+        for cadences in (artefacts.FLARE_DECAY_CADENCES, artefacts.DECAY_CADENCES)
+    )
+    step = np.linspace(0.5, -0.5, size)
+    shapes = [np.arange(size) == 0, step, *decays, *np.roll(decays[:, ::-1], 1, axis=1)]
+    np.testing.assert_allclose(artefacts.flare_snr(whitened), plain(flares), atol=0.005)
+    np.testing.assert_allclose(artefacts.step_snr(whitened), plain([np.roll(step, 1)])[0], atol=0.005)
+    np.testing.assert_allclose(artefacts.artefact_snr(whitened), np.abs(plain(shapes)).max(axis=0), atol=0.005)
+
+
+def test_the_extremes_are_those_of_the_rescaled_scores(segment):
+    filtered = matched_filter(whiten(segment, PAPER), 0.5)
+    highest, brightest = renormalise(filtered, PAPER.variance)
+    np.testing.assert_array_equal([highest, -brightest], [filtered.snr.max(axis=1), filtered.snr.min(axis=1)])
 
 
 def chi_squares(whitened, tests, row, cadences):
     flux, out = shape.padded_flux(whitened.white, whitened.good), np.empty((len(cadences), 16), dtype=np.float32)
     for cadence, values in zip(cadences, out, strict=True):
-        compiled_chi_squares(tests, flux, row, cadence, values)
+        shape.chi_squares(tests, flux, row, cadence, values)
     return out[:, : shape.N_TESTS]
 
 
 def test_piecewise_chi_square_equals_the_papers_formula(segment):
     whitened = whiten(segment, PAPER)
-    filtered = matched_filter(whitened, 0.5)
-    tests, half = shape.shape_tests(replace(filtered, passed=np.ones(129))), row_supports()[ROW]
+    bank = SimpleNamespace(spectra=matched_filter(whitened, 0.5).bank.spectra, passed=np.ones(129))
+    tests, half = shape.shape_tests(bank, np.arange(N_ROWS)), row_supports()[ROW]
     data, parts = whitened.white[1000 - half : 1001 + half], tests.parts[ROW, : 2 * half + 1].astype(float)
     whole, found = parts[:, shape.WHOLE_LANE], chi_squares(whitened, tests, ROW, [1000])[0]
     for test, (first, count) in enumerate(zip(shape.FIRST_LANE, shape.PARTS, strict=True)):
@@ -136,9 +162,9 @@ def test_piecewise_chi_square_has_its_stated_distribution(row):
     values = []
     for seed in range(40):
         whitened = whiten(segment_of(gaussian(seed=100 + seed, gaps=False)), PAPER)
-        tests = shape.shape_tests(matched_filter(whitened, 0.5))
-        drawn = chi_squares(whitened, tests, row, range(200, 4200, 100))[:, : shape.N_PIECEWISE]
-        values.append([stats.chi2.cdf(drawn, tests.freedom[row] + extra) for extra in (0, 1)])
+        tests = shape.shape_tests(matched_filter(whitened, 0.5).bank, np.array([row]))
+        drawn = chi_squares(whitened, tests, 0, range(200, 4200, 100))[:, : shape.N_PIECEWISE]
+        values.append([stats.chi2.cdf(drawn, tests.freedom[0] + extra) for extra in (0, 1)])
     right, wrong = np.concatenate(values, axis=1)
     for test in range(shape.N_PIECEWISE):
         assert stats.kstest(right[:, test], "uniform").pvalue > 1e-3
@@ -146,11 +172,11 @@ def test_piecewise_chi_square_has_its_stated_distribution(row):
 
 
 def vetted(segment, added=0.0):
-    """The scores, and the verdict on each."""
+    """The scores, and the verdict on each, by row and cadence."""
     whitened = whiten(replace(segment, flux=segment.flux + added), PAPER)
     filtered = matched_filter(whitened, PAPER.vetoes.min_observed)
-    renormalise(filtered.snr, filtered.weight, PAPER.variance)
-    return SimpleNamespace(snr=filtered.snr, verdict=vetoes.vet(filtered, whitened, PAPER))
+    verdict = vetoes.vet(filtered, renormalise(filtered, PAPER.variance), whitened, PAPER)
+    return SimpleNamespace(snr=filtered.snr.T, verdict=verdict.T)
 
 
 def test_outlier_veto_takes_a_deep_event_and_its_surroundings(segment):
@@ -160,7 +186,7 @@ def test_outlier_veto_takes_a_deep_event_and_its_surroundings(segment):
 
 
 def test_tail_veto_keeps_the_peak_and_masks_its_wings(segment):
-    events = vetted(segment, transit(segment, 2000, 5.6 - events_of(segment).snr[ROW, 2000]))
+    events = vetted(segment, transit(segment, 2000, 5.6 - events_of(segment).snr[2000, ROW]))
     snr, verdict = events.snr[:, 1995:2006], events.verdict[:, 1995:2006]
     assert events.verdict[ROW, 2000] == vetoes.KEPT
     assert (verdict[ROW:][(snr[ROW:] > 2.3) & (snr[ROW:] < snr.max() - 2.3)] == vetoes.TAIL).all()
@@ -171,7 +197,7 @@ def test_step_veto_takes_a_step_that_would_trigger(segment):
     step = -8e-4 * (np.arange(len(segment.flux)) >= 2000)
     off = PAPER.updated({"vetoes": {"step_snr": 1e6, "shape_p_faint": 1e-30, "shape_p_bright": 1e-30}})
     vetoed, unvetoed = (
-        np.max((scored.snr * (scored.weight > 0))[:, 1970:2030])
+        np.max((scored.snr * (scored.weight > 0))[1970:2030])
         for scored in (events_of(segment, step), events_of(segment, step, off))
     )
     assert unvetoed > 3.5

@@ -210,7 +210,7 @@ def _fold_batch(
 
 @inlined
 def _any_cell_over(bounds: Any, limit: int, cells: _Sums, first: int, second: int, rows: int, tile: int) -> bool:
-    """Of two periods, whose offsets start at `first` and `second`, under the lanes of `bounds` that are over `limit`."""
+    """Of two periods, whose offsets start at `first` and `second`, where their `bounds` are over `limit`."""
     source, offsets = cells.values, cells.offsets
     for quarter in range(4):
         over = lanes_over(bounds, quarter, limit)

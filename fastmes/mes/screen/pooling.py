@@ -4,6 +4,7 @@ Taking the best, and not one representative, lets the screen follow each templat
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,11 +13,11 @@ from fastmes.bank.templates import (
     N_ROWS,
     N_SHIFTS,
     N_SHORT,
-    N_TEMPLATES,
     ROW_SHIFT,
     ROW_TEMPLATE,
     template_spectra,
 )
+from fastmes.buffers import recycled
 from fastmes.config import Screen
 from fastmes.jit import kernel
 from fastmes.mes.screen.groups import COMMON_STEP, STEPS, choose_groups, template_importance
@@ -28,7 +29,7 @@ from fastmes.ses.matched_filter import SHAPE_SIZE
 from fastmes.simd import LANES, largest, load, maximum, splat, store, transpose, where_positive, where_under
 
 CORRECTED_FROM_SNR = 2.5  # under this the correction hardly changes a score
-_EMPTY = np.float32(-1e3)
+_EMPTY, _LEAST_SQUARE = np.float32(-1e3), np.float32(1e-30)  # a score of exactly 0 is none
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,14 @@ class Pool:
     step: int
     snr: np.ndarray  # zero mean and unit variance
     weight: np.ndarray  # relative; its mean square is 1, empty bins included
+
+
+class _Groups(NamedTuple):
+    """Group i has the bank's `rows[starts[i] : starts[i + 1]]`."""
+
+    starts: np.ndarray
+    rows: np.ndarray
+    per_weight: np.ndarray  # for each of `rows`; weights are compared as shares of each template's typical one
 
 
 def pool(
@@ -54,11 +63,9 @@ def pool(
     power = np.abs(unfiltered) ** 2 * sum(scored.bank.response**2 * len(scored.whitened.good) for scored in events)
     spectra = np.sqrt(power) * np.sign(unfiltered.real * events[0].bank.response)
     groups, steps = choose_groups(spectra, template_importance(scaled_density, axis.cadence_d), settings.effort)
-    group_of = np.empty(N_TEMPLATES, dtype=np.int64)
-    for index, members in enumerate(groups):
-        group_of[members] = index
-    # Weights are compared between templates as shares of each one's typical weight.
-    typical = np.sqrt(np.sum(power, axis=1)).astype(np.float32)
+    rows = [np.flatnonzero(np.isin(ROW_TEMPLATE, members)) for members in groups]
+    per_weight = power.sum(axis=1)[ROW_TEMPLATE[np.concatenate(rows)]] ** -0.5
+    grouped = _Groups(np.cumsum([0, *map(len, rows)]), np.concatenate(rows), per_weight.astype(np.float32))
     gaussian = _gaussian_equivalent(scores.tail)
     n_ticks = -(-axis.n_ticks // COMMON_STEP) * COMMON_STEP
     starts = np.cumsum([0, *(n_ticks // steps)])
@@ -67,9 +74,11 @@ def pool(
 
     def pool_segment(index: int) -> tuple[int, int, np.ndarray]:
         scored = events[index]
-        snr = np.full((len(groups), N_SHIFTS, len(scored.snr)), _EMPTY)
-        weight = np.zeros((len(groups), len(scored.snr)), dtype=np.float32)
-        _best_template(scored.snr, scored.weight, dip_xi[owners[index]], gaussian, typical, group_of, snr, weight)
+        snr, weight = (
+            recycled(len(groups), N_SHIFTS, len(scored.snr)),
+            np.empty((len(groups), len(scored.snr)), np.float32),
+        )
+        _best_template(scored.snr, scored.weight, dip_xi[owners[index]], gaussian, grouped, snr, weight)
         first, codes = axis.ticks_of(scored.segment)
         bins = np.empty((2, len(groups), len(codes) // STEPS[0] + 2), dtype=np.float32)
         _best_tick(snr, weight, first, codes, steps, bins)
@@ -86,9 +95,9 @@ def pool(
 
 
 def _gaussian_equivalent(correction: Correction) -> np.ndarray:
-    """At each of `EDGES`, the Gaussian score that adds as much to CMES."""
-    if correction.snr is not None:
-        return correction.snr
+    """At each of `EDGES`, the Gaussian score that adds as much to CMES. Empty if that is the score itself."""
+    if correction.snr is not None or not correction.xi.any():
+        return correction.xi[:0] if correction.snr is None else correction.snr
     square = EDGES**2 + correction.xi - correction.xi[:, ZERO_BIN, None]
     return (np.sign(EDGES) * np.sqrt(np.maximum(square, 0))).astype(np.float32)
 
@@ -99,39 +108,38 @@ def _best_template(
     weight: np.ndarray,
     dip_xi: np.ndarray,
     gaussian: np.ndarray,
-    typical: np.ndarray,
-    group_of: np.ndarray,
+    groups: _Groups,
     best: np.ndarray,
     best_weight: np.ndarray,
 ) -> None:
     """Fill `best` (groups, shifts, cadences) and `best_weight` (groups, cadences), `LANES` cadences at a time."""
     n, staged = len(snr), np.empty((2 * N_ROWS, LANES), dtype=np.float32)
-    empty, tiny = splat(_EMPTY, LANES), splat(np.float32(1e-37), LANES)
+    empty, tiny, zero = splat(_EMPTY, LANES), splat(np.float32(1e-37), LANES), splat(np.float32(0), LANES)
     for first in range(0, n, LANES):
         for row in range(0, N_ROWS, LANES):
             transpose(snr, first * N_ROWS + row, N_ROWS, staged, row * LANES, LANES)
             transpose(weight, first * N_ROWS + row, N_ROWS, staged, (N_ROWS + row) * LANES, LANES)
-        for row in range(N_ROWS):
-            template = ROW_TEMPLATE[row]
-            group, values, weights = (
-                group_of[template],
-                load(staged, row * LANES, LANES),
-                load(staged, (N_ROWS + row) * LANES, LANES),
-            )
-            values = where_under(where_positive(weights, values * values), tiny, empty, values)
-            if largest(values) > CORRECTED_FROM_SNR:
-                store(staged, row * LANES, values)
-                for t in range(LANES):
-                    if staged[row, t] > CORRECTED_FROM_SNR:
-                        value, xi = look_up(gaussian, template, staged[row, t]), dip_xi[first + t]
-                        staged[row, t] = np.sqrt(max(value * value + xi, np.float32(0))) if xi < 0 else value
-                values = load(staged, row * LANES, LANES)
-            shares, at = weights * splat(np.float32(1) / typical[template], LANES), group * n + first
-            store(best_weight, at, maximum(load(best_weight, at, LANES), shares))
-            for shift in range(N_SHIFTS):
-                if template >= N_SHORT or shift == ROW_SHIFT[row]:
-                    at = (group * N_SHIFTS + shift) * n + first
-                    store(best, at, maximum(load(best, at, LANES), values))
+        for row in range(N_ROWS if len(gaussian) or largest(zero - load(dip_xi, first, LANES)) > 0 else 0):
+            for t in range(LANES if largest(load(staged, row * LANES, LANES)) > CORRECTED_FROM_SNR else 0):
+                value, xi = staged[row, t], dip_xi[first + t]
+                if value > CORRECTED_FROM_SNR:
+                    value = look_up(gaussian, ROW_TEMPLATE[row], value) if len(gaussian) else value
+                    staged[row, t] = np.sqrt(max(value * value + xi, _LEAST_SQUARE)) if xi < 0 else value
+        for group in range(len(best)):
+            early = centred = late = empty
+            heaviest = zero
+            for member in range(groups.starts[group], groups.starts[group + 1]):
+                row = groups.rows[member]
+                values, weights = load(staged, row * LANES, LANES), load(staged, (N_ROWS + row) * LANES, LANES)
+                values = where_under(where_positive(weights, values * values), tiny, empty, values)
+                heaviest = maximum(heaviest, weights * splat(groups.per_weight[member], LANES))
+                early = maximum(early, values) if row < N_SHORT or row >= N_SHIFTS * N_SHORT else early
+                centred = maximum(centred, values) if ROW_SHIFT[row] == 1 else centred
+                late = maximum(late, values) if row >= (N_SHIFTS - 1) * N_SHORT else late
+            store(best_weight, group * n + first, heaviest)
+            store(best, group * N_SHIFTS * n + first, early)
+            store(best, (group * N_SHIFTS + 1) * n + first, centred)
+            store(best, (group * N_SHIFTS + 2) * n + first, late)
 
 
 @kernel
