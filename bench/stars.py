@@ -64,7 +64,7 @@ def koi_masks(kic: int, but: str = "") -> list[fastmes.Mask]:
     ]
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=16)
 def host(kic: int) -> Host:
     return Host(fastmes.read(folder(kic)))
 

@@ -15,6 +15,7 @@ from scipy.stats import binomtest
 
 import fastmes
 from bench.provenance import key_of
+from fastmes.runner.resources import keep_freed_memory
 
 OUT = Path(__file__).parent / "out"
 FIGURES = Path(__file__).parents[1] / "docs" / "img"
@@ -22,6 +23,8 @@ PRESETS = (fastmes.Config.named("default"), fastmes.Config.named("paper"))
 
 
 def quieten() -> None:
+    """And keep memory as a campaign's workers do."""
+    keep_freed_memory()
     logging.getLogger("fastmes").setLevel(logging.ERROR)
 
 

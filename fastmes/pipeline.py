@@ -69,9 +69,10 @@ def search(
         period_d = period_range(period, context.axis, context.observed_d, config.selection, curve.target)
     periodic = Periodic(period_d)
     finders: list[Finder] = [strong_events, harmonic, periodic] if config.signals.settle else [periodic]
-    loop = Loop(Remainder(context), finders, period_d, Wandering(period_d) if config.wandering.search else None)
+    left = Remainder(context.without())  # a copy, so that its scores go when the loop is past them
+    loop = Loop(left, finders, period_d, Wandering(period_d) if config.wandering.search else None)
     signals = loop.find_signals()
-    dips, cleared = loop.left.events_beside(signals), loop.star
+    dips, cleared = left.events_beside(signals), loop.star
     events = events_of(_listed(dips, config, notes), cleared, curve)
     found = sorted(loop.candidates(signals), key=lambda one: -one.imes)
     removed = [one for one in signals if one not in found]

@@ -16,7 +16,7 @@ from fastmes.population.planet import Planet
 from fastmes.population.reference import POPULATIONS
 from fastmes.result import Candidate, Evidence, Result, detected_events, other_signals
 from fastmes.signals.scoring import scored
-from fastmes.significance.budget import INJECTED, MASKED, UNMASKED, Budget
+from fastmes.significance.budget import INJECTED, LEAST_INJECTIONS, MASKED, UNMASKED, Budget
 from fastmes.significance.extrapolation import BIN_WIDTH, N_BINS, histogram
 from fastmes.significance.injections import Injector, rate_factor
 from fastmes.significance.odds import N_SUMS, STRONGEST_Y, TRIED, Odds, Tally, entropy_limit, false_alarm, odds
@@ -124,7 +124,7 @@ def weigh_candidates(
             notes.append(f"{name} has no P_planet: with the signals masked, too little data is left to scramble.")
             continue
         tally, found = Tally(*(values[index] for values in state.values())), None
-        while any(batch := _next_batch(tally, found := _odds_so_far(tally, trials), budget, settings)):
+        while any(batch := _next_batch(tally, found := _odds_so_far(tally, trials), trials.y, budget, settings)):
             _run_batch(trials, tally, *batch, partial(budget.stream, result.target, index))
             if checkpoint is not None:
                 checkpoint({key: values.copy() for key, values in state.items()})
@@ -165,11 +165,13 @@ def _done_and_most(tally: Tally, budget: Budget, settings: Significance) -> tupl
     return int(np.ceil(done / sizes).sum()), int(np.ceil(np.array(_most(budget, settings)) / sizes).sum())
 
 
-def _next_batch(tally: Tally, found: Odds | None, budget: Budget, settings: Significance) -> tuple[int, int]:
+def _next_batch(tally: Tally, found: Odds | None, y: float, budget: Budget, settings: Significance) -> tuple[int, int]:
     """How many scrambles of each kind, and how many injections, to run next."""
     most_scrambles, most_injections = _most(budget, settings)
     scrambles = min(settings.scrambles_per_batch, (most_scrambles + 1) // 2 - int(tally.scrambles[0].sum()))
     injections = min(settings.injections_per_batch, most_injections - int(tally.sums[TRIED]))
+    if found is None and y > STRONGEST_Y:  # the scrambles alone nearly always decide
+        injections = min(injections, LEAST_INJECTIONS)
     if found is not None:
         clear = abs(found.log_odds) - DECIDED_SIGMAS * found.log_odds_error > np.log(1 / settings.decided - 1)
         clear &= found.log_foreground_error < MEASURED_LOG_ERROR
