@@ -1,4 +1,7 @@
-"""Every setting of the method. The defaults of the groups are the preset `paper`."""
+"""Every setting of the method. The defaults of the groups are the preset `paper`.
+
+The comment on each is its line in docs/settings.md.
+"""
 
 import tomllib
 from collections.abc import Mapping
@@ -18,10 +21,10 @@ PAPER_METHOD, DEFAULT_METHOD = 1, 4
 class Selection(Group):
     """Which data and periods are searched."""
 
-    first_quarter: int = within(1, 0, 17)
-    last_quarter: int = within(16, 0, 17)
-    min_segment_cadences: int = within(300, 200, 5000)
-    min_unmasked_cadences: int = within(5000, 100, 5000)  # what masks must leave, if it is less than that
+    first_quarter: int = within(1, 0, 17)  # the first of Kepler's quarters that is searched
+    last_quarter: int = within(16, 0, 17)  # the last one
+    min_segment_cadences: int = within(300, 200, 5000)  # a segment with fewer is dropped
+    min_unmasked_cadences: int = within(5000, 100, 5000)  # what masks must leave of a segment, if that is less
     short_data_d: float = within(120.0, 0, 1e5)  # with fewer days observed, the usual range starts at 0.5 d
 
 
@@ -29,10 +32,10 @@ class Selection(Group):
 class Outliers(Group):
     """Outliers in the flux, and then in the whitened flux."""
 
-    sigma: float = within(6.0, 3, 1e6)
-    psd_sigma: float = within(4.0, 3, 1e6)
-    window_cadences: int = within(25, 5, 199)
-    passes: int = within(3, 1, 20)
+    sigma: float = within(6.0, 3, 1e6)  # from here a cadence is left out of the search
+    psd_sigma: float = within(4.0, 3, 1e6)  # from here it is left out of the noise's spectrum
+    window_cadences: int = within(25, 5, 199)  # of the sliding mean that cadences are compared with
+    passes: int = within(3, 1, 20)  # of clipping
     spare_dips: bool = False  # keep dips of several cadences, however deep
 
 
@@ -40,13 +43,13 @@ class Outliers(Group):
 class Noise(Group):
     """The trend, the PSD, the notches and the gaps."""
 
-    slice_cadences: int = within(128, 64, 512, power_of_two=True)
-    short_slice_cadences: int = within(32, 16, 64, power_of_two=True)
-    slice_survival: float = within(0.02, 1e-9, 0.2)
-    rejection_passes: int = within(4, 1, 20)
-    narrow_gap_cadences: int = within(3, 0, 50)
-    break_sigma: float = within(1.5, 0, 1e6)
-    notch_sigma: float = within(5.0, 3, 1e6)
+    slice_cadences: int = within(128, 64, 512, power_of_two=True)  # of the slices that give the spectrum
+    short_slice_cadences: int = within(32, 16, 64, power_of_two=True)  # of those for its high frequencies
+    slice_survival: float = within(0.02, 1e-9, 0.2)  # a slice is rejected where noise is so seldom as loud
+    rejection_passes: int = within(4, 1, 20)  # of that rejection
+    narrow_gap_cadences: int = within(3, 0, 50)  # a gap this short is no edge of the data
+    break_sigma: float = within(1.5, 0, 1e6)  # the trend is broken at a gap with so great a jump
+    notch_sigma: float = within(5.0, 3, 1e6)  # from here a line in a segment's spectrum is notched out
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,40 +58,40 @@ class Pulsations(Group):
 
     passes: int = within(0, 0, 100)  # each takes up to 40 modes; with none, the notches alone deal with them
     snr: float = within(6.0, 5, 1e6)  # of a mode in all the data; the highest in four years of noise is about 4.7
-    comb_share: float = within(0.4, 0, 10)  # a line is a transit's if most harmonics beside it have this share of it,
-    comb_snr: float = within(3.0, 0, 1e6)  # and this SNR
+    comb_share: float = within(0.4, 0, 10)  # a line is a transit's if most harmonics have this share of it
+    comb_snr: float = within(3.0, 0, 1e6)  # and if those harmonics have this SNR
 
 
 @dataclass(frozen=True, kw_only=True)
 class Variance(Group):
     """The moving variance. Each length is the greater of its two forms."""
 
-    window_cadences: int = within(1024, 128, 10**5)
-    window_durations: float = within(128.0, 0, 1e5)
-    gap_cadences: int = within(8, 0, 100)
-    gap_durations: float = within(3.0, 0, 10)
+    window_cadences: int = within(1024, 128, 10**5)  # the window's least length
+    window_durations: float = within(128.0, 0, 1e5)  # its least length in transit durations
+    gap_cadences: int = within(8, 0, 100)  # the least length of the gap in its middle
+    gap_durations: float = within(3.0, 0, 10)  # the same in transit durations
 
 
 @dataclass(frozen=True, kw_only=True)
 class Vetoes(Group):
     """Single-event vetoes. Levels are in SNR, and each `p` is the share of true transits lost.
 
-    The model of glitches takes the place of those marked `paper`.
+    The model of glitches takes the place of most.
     """
 
-    from_snr: float = within(2.0, 1, 1e6, paper=True)
-    outlier_snr: float = within(6.5, 4, 1e6, paper=True)
-    outlier_durations: float = within(2.0, 0, 10, paper=True)
-    tail_snr: float = within(2.0, 0, 1e6, paper=True)
-    step_snr: float = within(4.0, 0, 1e6, paper=True)
-    edge_durations: float = within(1.0, 0, 10)
+    from_snr: float = within(2.0, 1, 1e6, paper=True)  # weaker dips are not vetted
+    outlier_snr: float = within(6.5, 4, 1e6, paper=True)  # a stronger event is an outlier
+    outlier_durations: float = within(2.0, 0, 10, paper=True)  # dropped on each side of an outlier
+    tail_snr: float = within(2.0, 0, 1e6, paper=True)  # a dip is the tail of a neighbour that is this much louder
+    step_snr: float = within(4.0, 0, 1e6, paper=True)  # the least step in the flux that vetoes a dip
+    edge_durations: float = within(1.0, 0, 10)  # dropped at each end of a segment
     min_observed: float = within(0.5, 0.05, 1)  # share of a template's SNR² that must fall on data
-    near_gap_d: float = within(0.75, 0, 10, paper=True)
-    faint_snr: float = within(4.0, 0, 100, paper=True)
-    bright_snr: float = within(5.0, 0, 100, paper=True)
-    shape_p_faint: float = within(0.01, 1e-30, 0.5, paper=True)
-    shape_p_bright: float = within(10**-1.5, 1e-30, 0.5, paper=True)
-    shape_p_near_gap: float = within(0.05, 1e-30, 0.5, paper=True)
+    near_gap_d: float = within(0.75, 0, 10, paper=True)  # within this, a dip is near a gap
+    faint_snr: float = within(4.0, 0, 100, paper=True)  # up to here a dip is faint
+    bright_snr: float = within(5.0, 0, 100, paper=True)  # from here it is bright
+    shape_p_faint: float = within(0.01, 1e-30, 0.5, paper=True)  # for the shape of a faint dip
+    shape_p_bright: float = within(10**-1.5, 1e-30, 0.5, paper=True)  # for that of a bright one
+    shape_p_near_gap: float = within(0.05, 1e-30, 0.5, paper=True)  # for that of one near a gap
     spare_deep: bool = retired(False)
     deep_mismatch: float = retired(0.12)
 
@@ -97,6 +100,7 @@ class Vetoes(Group):
 class Tail(Group):
     """The correction for non-Gaussian noise. With the model of glitches, the mixture is that model's."""
 
+    # Fit two Gaussians to the scores, replace them by their ranks, or do neither.
     method: str = field(default="mixture", metadata={"choices": ("mixture", "rank", "none")})
     floor_samples: float = retired(0.0)
     rescore: bool = retired(False)
@@ -109,23 +113,23 @@ class Glitches(Group):
     model: bool = False  # use it, and not the paper's vetoes and fitted tail
     dip_snr: float = within(3.5, 3, 7)  # from here a dip is weighed against glitches
     strong_snr: float = within(8.0, 4, 1e6)  # from here an event is kept out of the noise's measurement
-    crowded_snr: float = within(4.0, 3, 1e6)  # and from here, where such dips hold
-    crowded_share: float = within(0.3, 0, 1e6)  # this share of the power on their time scale
-    flare_snr: float = within(5.0, 4, 1e6)  # from here a sudden rise that decays is dropped,
-    flare_share: float = within(0.9, 0.1, 1e6)  # if it has this share of the SNR of any dip near it
-    flare_passes: int = within(3, 0, 20)
+    crowded_snr: float = within(4.0, 3, 1e6)  # the same, where such dips are crowded
+    crowded_share: float = within(0.3, 0, 1e6)  # they are if they hold this share of the power on their time scale
+    flare_snr: float = within(5.0, 4, 1e6)  # from here a sudden rise that decays is dropped
+    flare_share: float = within(0.9, 0.1, 1e6)  # if it also has this share of the SNR of any dip near it
+    flare_passes: int = within(3, 0, 20)  # of dropping flares and measuring the noise again
     wing_share: float = within(0.5, 0, 1)  # an event under this share of a neighbour waits until that is masked
     blend_share: float = within(0.05, 0, 1e6)  # of a removed signal's depth; a shallower dip in it is its residual
     match_snr: float = within(7.0, 4, 100)  # no transit matches the fold's time, shape and depth better than 1 / this
     spoilt_snr2: float = within(11.0, 0, 1e6)  # the most that a transit costs for being too shallow
-    alike_share: float = within(
-        0.25, 0, 10
-    )  # how far a planet's dips differ in depth and duration, beyond their errors
-    excused_share: float = within(0.5, 0, 10)  # for each of those, the further like dips that are not held against it
+    # How far a planet's dips differ in depth and duration, beyond their errors.
+    alike_share: float = within(0.25, 0, 10)
+    # For each dip of a planet, the further like dips that are not held against it.
+    excused_share: float = within(0.5, 0, 10)
     typical_dips: float = within(8.0, 1e-3, 1e4)  # transit-shaped glitches in four years, per e-fold of SNR at 5σ
     typical_artefacts: float = within(8.0, 1e-3, 1e4)  # the same for misshapen ones
-    dip_slope: float = within(4.0, 0.5, 10)  # those numbers fall as these powers of the SNR
-    artefact_slope: float = within(2.5, 0.5, 10)
+    dip_slope: float = within(4.0, 0.5, 10)  # transit-shaped glitches grow rarer as this power of the SNR
+    artefact_slope: float = within(2.5, 0.5, 10)  # the same for misshapen ones
     prior_days: float = within(500.0, 1, 1e6)  # the typical star counts as this many days of the star's own data
     gap_d: float = within(2.5, 0, 1000)  # glitches are twice as common this near to a gap, and more so nearer
 
@@ -134,12 +138,12 @@ class Glitches(Group):
 class Peaks(Group):
     """Period chunks, and the vetoes on folded peaks."""
 
-    chunk_d: float = within(0.35, 0.05, 10)
-    min_transits: int = within(3, 2, 1000)
-    min_observed_share: float = within(0.3, 0, 1)
-    depth_p: float = within(0.02, 0, 0.5)
+    chunk_d: float = within(0.35, 0.05, 10)  # the width of a chunk of periods
+    min_transits: int = within(3, 2, 1000)  # that must be observed
+    min_observed_share: float = within(0.3, 0, 1)  # of all the transits, that must be observed
+    depth_p: float = within(0.02, 0, 0.5)  # the share of planets that are lost to the veto on one too deep transit
     depth_veto_below: float = within(1e30, 0, 1e30)  # spare a peak whose other transits reach this SNR²
-    reference_period_d: float = within(30.0, 0.2, 1000)
+    reference_period_d: float = within(30.0, 0.2, 1000)  # at which the period's prior adds nothing to IMES
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -147,9 +151,9 @@ class Screen(Group):
     """The fast fold that chooses where the exact one looks."""
 
     effort: float = within(1.0, 0.01, 1000)  # higher is finer and slower
-    tuned_snr2: float = within(38.0, 10, 100)
-    seeds_per_chunk: int = within(12, 1, 1000)
-    floor_snr: float = within(4.0, 0, 10)
+    tuned_snr2: float = within(38.0, 10, 100)  # the SNR² of the signals that it suits best
+    seeds_per_chunk: int = within(12, 1, 1000)  # the most peaks that a chunk keeps
+    floor_snr: float = within(4.0, 0, 10)  # weaker peaks are not kept
     complete_from: float = within(40.0, 0, 1000)  # IMES down to which peaks should not be missed
     efficiency: float = within(0.7, 0, 1)  # least share of a peak's SNR that its seed is taken to keep
 
@@ -158,15 +162,15 @@ class Screen(Group):
 class Finders(Group):
     """The finders that look beyond the range. They only propose."""
 
-    harmonic_longest_d: float = within(40.0, 0.5, 1000)
+    harmonic_longest_d: float = within(40.0, 0.5, 1000)  # the longest period whose harmonics are summed
     harmonic_sigma: float = within(13.0, 5, 1e6)  # of a sum of harmonics; in noise the highest is about 10
-    harmonic_snr: float = within(13.0, 5, 1e6)  # of its fold
+    harmonic_snr: float = within(13.0, 5, 1e6)  # of the fold at that period
     harmonic_cadences: int = within(10_000, 1, 10**7)  # in fewer, those two limits fall, to half at most
     dip_over_brightening: float = within(1.35, 0, 10)  # a whitened transit has bright wings, but a wave's are as high
     plain_dip_over_rise: float = within(3.0, 1, 1e6)  # in the unwhitened fold of a short period, for it to be sharp
     sharp_share: float = within(0.5, 0, 1)  # of the limits on the fold, if the PSD may have flattened the lines
     anchor_snr: float = within(4.5, 3, 1e6)  # dips from here are linked into trains
-    anchors: int = within(40, 2, 1000)  # the strongest so many
+    anchors: int = within(40, 2, 1000)  # the most dips from which trains start
     alike_ratio: float = within(2.5, 1, 100)  # the most that two linked dips differ, in depth and in duration
     most_orbits: int = within(12, 1, 1000)  # between two linked dips
 
@@ -175,41 +179,42 @@ class Finders(Group):
 class Signals(Group):
     """The loop. With `max_count` 1 and no `settle`, the fold's best trigger is the result."""
 
-    max_count: int = within(1, 1, 50)
+    max_count: int = within(1, 1, 50)  # the most candidates of a star
     settle: bool = False  # use every finder, test period multiples, fit and flag
     marginal_imes: float = within(49.0, -100, 1e6)  # from here a trigger is fitted and listed, and the loop goes on
-    strong_snr: float = within(10.0, 7, 1e6)  # from here a signal is scored in noise measured without it,
-    swamping_share: float = within(0.05, 0, 1e6)  # if it holds this share of the power on its time scale,
+    strong_snr: float = within(10.0, 7, 1e6)  # from here a signal may be scored in noise measured without it
+    swamping_share: float = within(0.05, 0, 1e6)  # it is if it holds this share of the power on its time scale
     obvious_snr: float = within(15.0, 7, 1e6)  # or if it reaches this SNR and is not detected
     most_fraction: int = within(24, 1, 100)  # periods down to 1 / this are tested
-    most_multiple: int = within(8, 1, 100)
+    most_multiple: int = within(8, 1, 100)  # periods up to this multiple are tested
     kept_share: float = within(0.5, 0, 1)  # of its depth, that a strong signal must keep without the others
-    spoilt_share: float = within(0.25, 0, 10)  # a transit whose depth is this far from the median,
-    spoilt_sigma: float = within(5.0, 3, 1e6)  # and this many errors, is left out of the fit
+    # A transit whose depth is this far from the median is left out of the fit.
+    spoilt_share: float = within(0.25, 0, 10)
+    spoilt_sigma: float = within(5.0, 3, 1e6)  # if that is also this many errors
     timed_snr: float = within(5.0, 2, 1e6)  # of a typical transit; fainter ones are not timed alone
-    wander_snr2: float = within(25.0, 0, 1e6)  # a transit has moved if it gains this much,
-    wander_durations: float = within(0.08, 0, 10)  # this far from the ephemeris
+    wander_snr2: float = within(25.0, 0, 1e6)  # a transit has moved if it gains this much at its own time
+    wander_durations: float = within(0.08, 0, 10)  # and if that time is this far from the ephemeris
     wander_share: float = within(0.1, 0, 1)  # of the transits, that must have moved
     event_snr: float = within(7.0, 4, 1e6)  # from here a dip that nothing explains is listed
-    max_events: int = within(200, 0, 10**5)
+    max_events: int = within(200, 0, 10**5)  # the most that are listed
 
 
 @dataclass(frozen=True, kw_only=True)
 class Events(Group):
     """Dips that no periodic signal explains, alone and in pairs."""
 
-    most_glitches: float = within(1.5, 0, 1e6)  # one is detected if its star should make fewer glitches as good,
-    least_snr: float = within(11.0, 4, 1e6)  # and it has this SNR,
-    least_pair_snr: float = within(11.0, 4, 1e6)  # or a pair has this together
-    faint_snr: float = within(5.5, 4, 1e6)  # a partner may be this faint,
-    most_for_faint: int = within(10, 0, 10**5)  # on a star with at most so many events
+    most_glitches: float = within(1.5, 0, 1e6)  # one is detected if its star should make fewer glitches as good
+    least_snr: float = within(11.0, 4, 1e6)  # and if it has this SNR
+    least_pair_snr: float = within(11.0, 4, 1e6)  # or if a pair has this SNR together
+    faint_snr: float = within(5.5, 4, 1e6)  # a partner may be this faint
+    most_for_faint: int = within(10, 0, 10**5)  # so faint a partner is sought on a star with at most so many events
     gap_power: float = within(0.5, 0, 1)  # of how much commoner glitches are near a gap; the flag says the rest
     pair_share: float = within(0.06, 0, 1e6)  # the chance that two glitches of like SNR and duration agree as partners
-    no_period_factor: float = within(5.0, 1, 1e6)  # it counts so many times if the data allow them no period
+    no_period_factor: float = within(5.0, 1, 1e6)  # that counts so many times if the data allow them no period
     single_weight: float = within(4.0, 0, 1e6)  # a true single transit, which a glitch may match, counts as so many
     most_pair_glitches: float = within(8.0, 0, 1e6)  # two are partners if glitches should make fewer such matches
-    alike_chi2: float = within(25.0, 0, 1e6)  # the most that partners differ,
-    alike_share: float = within(0.03, 0, 10)  # with this share of a transit added to its errors
+    alike_chi2: float = within(25.0, 0, 1e6)  # the most that partners differ
+    alike_share: float = within(0.03, 0, 10)  # of a transit, added to its errors for that
     period_slope: float = within(0.26, -3, 3)  # planets an e-fold of period rise as this power (Cumming et al. 2008)
     most_periods: int = within(10, 0, 10**5)  # detections get periods, and the unflagged among so many strongest
 
@@ -221,8 +226,8 @@ class Wandering(Group):
     search: bool = False  # look for such trains at every period of the range
     threshold: float = within(57.5, -100, 1e6)  # IMES from which one is detected, if that is over the plain threshold
     most_durations: float = within(2.0, 0.5, 4)  # the amplitude of the swing
-    least_orbits: float = within(8.0, 4, 1000)  # in one cycle of it
-    most_cycles: float = within(12.0, 1, 50)  # of it, in all the data
+    least_orbits: float = within(8.0, 4, 1000)  # in one cycle of the swing
+    most_cycles: float = within(12.0, 1, 50)  # of the swing, in all the data
     most_orbits: int = within(400, 3, 5000)  # in all the data; shorter periods are taken to be strict
     charge: float = within(2.0, 0, 100)  # taken from IMES for each e-fold of the distinct swings
     clear_gain: float = within(15.0, 0, 1e6)  # of IMES, after that charge, for a detection to be fitted as wandering
@@ -239,89 +244,90 @@ class Duplicates(Group):
     echo_share: float = within(0.05, 0, 1e6)  # of a signal's depth, under which one at a whole ratio is its echo
     wave_period_share: float = within(5e-4, 0, 0.1)  # a star's own periods wander by this much
     chance_phase: float = within(0.05, 0, 0.5)  # an agreement in phase that is looser could be chance
-    leftover_durations: float = within(2.0, 0, 100)  # a signal is a leftover if this near to another's transits
-    leftover_share: float = within(0.6, 0, 1)  # lies this share of its SNR²,
-    leftover_depths: float = within(1.5, 0, 1e6)  # and it is under this many times as deep as the other,
-    residual_depths: float = within(0.1, 0, 1e6)  # or this many, if the other's period is short and it lies in its dips
+    leftover_durations: float = within(2.0, 0, 100)  # how near to another's transits a leftover lies
+    leftover_share: float = within(0.6, 0, 1)  # of its SNR², that must lie so near
+    leftover_depths: float = within(1.5, 0, 1e6)  # a leftover is under this many times as deep as the other
+    residual_depths: float = within(0.1, 0, 1e6)  # the same, if the other's period is short and it lies in its dips
 
 
 @dataclass(frozen=True, kw_only=True)
 class Errors(Group):
-    """The errors of the fit."""
+    """The errors of the fit.
+
+    A faint grazing transit looks like a shorter, central one of a smaller planet, and the intervals must hold for both.
+    """
 
     scale: float = within(1.07, 0.1, 10)  # noise looks this much smaller to filters that were fitted to it
-    # A faint grazing transit looks like a shorter, central one of a smaller planet. For the intervals to hold for both,
-    # grazing chords count so many times their geometric share.
-    grazing_radius_factor: float = within(7.0, 1, 100)
-    grazing_duration_factor: float = within(14.0, 1, 100)
-    # The error of the star's radius, as a share of it, where none is given.
-    radius_share: float = within(0.05, 0, 10)  # usual since Gaia
-    unknown_radius_share: float = within(0.4, 0, 10)  # if the Sun's radius stands in
+    grazing_radius_factor: float = within(7.0, 1, 100)  # grazing chords count so many times their geometric share
+    grazing_duration_factor: float = within(14.0, 1, 100)  # the same for the duration
+    radius_share: float = within(0.05, 0, 10)  # the error of the star's radius, where none is given; usual since Gaia
+    unknown_radius_share: float = within(0.4, 0, 10)  # the same, if the Sun's radius stands in
 
 
 @dataclass(frozen=True, kw_only=True)
 class Flags(Group):
-    """The limits of the flags. `vetting/flags.py` puts each in words."""
+    """The limits of the flags."""
 
-    year_share: float = within(0.03, 0, 0.5)
-    rolling_band_share: float = within(0.75, 0, 1)
-    brightening_snr: float = within(4.8, 0, 1e6)
-    brightening_share: float = within(0.55, 0, 1e6)
-    wing_share: float = within(0.95, 0, 1e6)
-    wing_snr: float = within(3.0, 0, 1e6)
-    pulse_snr: float = within(8.0, 0, 1e6)
-    pulse_share: float = within(0.25, 0, 1e6)
-    sinusoid_share: float = within(0.3, 0, 1)
-    duty_cycle: float = within(0.2, 0, 1)
-    duration_ratio: float = within(4.0, 1, 1e6)  # to a central, circular transit; it takes an eccentricity over 0.88
-    odd_even_sigma: float = within(4.0, 0, 1e6)
-    odd_even_share: float = within(0.03, 0, 1)
-    secondary_snr: float = within(5.5, 0, 1e6)
-    albedo: float = within(0.5, 0, 10)  # geometric; the brightest hot Jupiters have about 0.35
-    occultation_share: float = within(0.15, 0, 10)  # the most that a planet's surface brightness is, of its star's
-    single_event_share: float = within(0.7, 0, 1)
-    radius_earth: float = within(24.0, 0, 1e6)
-    depth_scatter_sigma: float = within(4.0, 0, 1e6)
-    depth_scatter_share: float = within(0.15, 0, 1e6)
-    resonance_share: float = within(0.01, 0, 0.1)
-    source_sigma: float = within(3.5, 0, 1e6)
-    match_chance: float = within(0.015, 0, 1)
-    shared_snr: float = within(4.5, 3.5, 1e6)  # from here a star's dip counts in the campaign's map of times
-    shared_factor: float = within(4.0, 1, 1e6)
-    shared_share: float = within(0.5, 0, 1)
-    # For events, in `vetting/event_flags.py`.
-    spike_cadences: float = within(3.0, 0, 100)
-    rival_share: float = within(0.95, 0, 10)
-    left_snr: float = within(5.5, 0, 1e6)
-    left_share: float = within(0.2, 0, 10)
-    gap_edge_d: float = within(0.5, 0, 100)
+    year_share: float = within(0.03, 0, 0.5)  # `rolling_band`: how near the period is to a multiple of Kepler's year
+    rolling_band_share: float = within(0.75, 0, 1)  # `rolling_band`: of the transits, on flagged cadences
+    brightening_snr: float = within(4.8, 0, 1e6)  # `coherent_variability`: of a brightening in the fold
+    brightening_share: float = within(0.55, 0, 1e6)  # `coherent_variability`: that over the dip's SNR
+    wing_share: float = within(0.95, 0, 1e6)  # `coherent_variability`: a brightening beside the dip, over the dip
+    wing_snr: float = within(3.0, 0, 1e6)  # `coherent_variability`: what the fit leaves of that
+    pulse_snr: float = within(8.0, 0, 1e6)  # `secondary_eclipse`: of a pulse in the fold
+    pulse_share: float = within(0.25, 0, 1e6)  # `secondary_eclipse`: that over the dip's SNR
+    sinusoid_share: float = within(0.3, 0, 1)  # `coherent_variability`: the excess of one sinusoid
+    duty_cycle: float = within(0.2, 0, 1)  # `coherent_variability`: the duration over the period
+    # `coherent_variability`: to a central, circular transit; it takes an eccentricity over 0.88.
+    duration_ratio: float = within(4.0, 1, 1e6)
+    odd_even_sigma: float = within(4.0, 0, 1e6)  # `odd_even`: the difference in depth
+    odd_even_share: float = within(0.03, 0, 1)  # `odd_even`: the same over the depth
+    secondary_snr: float = within(5.5, 0, 1e6)  # `secondary_eclipse`: of a second dip
+    albedo: float = within(0.5, 0, 10)  # `secondary_eclipse`: geometric; the brightest hot Jupiters have about 0.35
+    # `secondary_eclipse`: the most that a planet's surface brightness is, of its star's.
+    occultation_share: float = within(0.15, 0, 10)
+    single_event_share: float = within(0.7, 0, 1)  # `single_event`: of the SNR², in one transit
+    radius_earth: float = within(24.0, 0, 1e6)  # `too_large`: the greatest planet
+    depth_scatter_sigma: float = within(4.0, 0, 1e6)  # `uneven_depths`: the scatter beyond the errors
+    depth_scatter_share: float = within(0.15, 0, 1e6)  # `uneven_depths`: the same over the depth
+    resonance_share: float = within(0.01, 0, 0.1)  # `resonant`: how near the ratio of the periods is
+    source_sigma: float = within(3.5, 0, 1e6)  # `centroid_offset`: the source's distance, in its errors
+    match_chance: float = within(0.015, 0, 1)  # `ephemeris_match`: the chance of so close a match
+    # `shared_times`: from here a star's dip counts in the campaign's map of times.
+    shared_snr: float = within(4.5, 3.5, 1e6)
+    shared_factor: float = within(4.0, 1, 1e6)  # `shared_times`: how many times the usual number of stars dip
+    shared_share: float = within(0.5, 0, 1)  # `shared_times`: of the transits, on such times
+    spike_cadences: float = within(3.0, 0, 100)  # an event's `spike`: the duration
+    rival_share: float = within(0.95, 0, 10)  # an event's `step` and `sudden_drop`: their SNR over its own
+    left_snr: float = within(5.5, 0, 1e6)  # the same two: their SNR in what its fit leaves
+    left_share: float = within(0.2, 0, 10)  # the same two: that over its own SNR
+    gap_edge_d: float = within(0.5, 0, 100)  # an event's `gap_edge`: the distance
 
 
 @dataclass(frozen=True, kw_only=True)
 class Significance(Group):
     """P_planet. These settings do not affect the search."""
 
-    from_imes: float = within(49.0, -100, 1e6)
-    odds_error: float = within(0.3, 0.01, 10)
-    decided: float = within(0.001, 1e-12, 0.4)
-    scrambles_per_batch: int = within(500, 50, 10**5)
-    injections_per_batch: int = within(16, 1, 10**4)
-    max_scrambles: int = within(40_000, 200, 10**8)
-    max_injections: int = within(400, 10, 10**7)
-    shortest_piece_d: float = within(5.0, 0.1, 100)
-    longest_piece_d: float = within(50.0, 1, 1000)
-    tail_share: float = within(0.1, 1e-4, 0.5)
-    timing_durations: float = within(1.5, 0.1, 10)
+    from_imes: float = within(49.0, -100, 1e6)  # weaker triggers get no P_planet
+    odds_error: float = within(0.3, 0.01, 10)  # work stops when the log of the odds is known this well
+    decided: float = within(0.001, 1e-12, 0.4)  # or when P_planet is clearly this near to 0 or 1
+    scrambles_per_batch: int = within(500, 50, 10**5)  # of each kind, between two looks at the odds
+    injections_per_batch: int = within(16, 1, 10**4)  # between two looks at the odds
+    max_scrambles: int = within(40_000, 200, 10**8)  # for one trigger
+    max_injections: int = within(400, 10, 10**7)  # for one trigger
+    shortest_piece_d: float = within(5.0, 0.1, 100)  # of the pieces that are shuffled
+    longest_piece_d: float = within(50.0, 1, 1000)  # of the same
+    tail_share: float = within(0.1, 1e-4, 0.5)  # of the scrambles, to which the tail is fitted
+    timing_durations: float = within(1.5, 0.1, 10)  # an injection is recovered if its times are this close
     # "measured" has rates under 16 d, and eccentricities that are mostly low.
     population: str = field(default="paper", metadata={"choices": ("paper", "measured")})
     every_radius: bool = False  # inject planets of all sizes, and not only up to three times the trigger's SNR
     # "shifted" only moves each transit by days, which keeps artefacts that come back with the seasons.
     null: str = field(default="scrambled", metadata={"choices": ("scrambled", "shifted")})
-    most_shift_d: float = within(5.0, 0.1, 1000)
+    most_shift_d: float = within(5.0, 0.1, 1000)  # of each transit, with that null
     rate_factor: float = within(1.0, 1e-6, 1e9)  # multiplies the occurrence table
-    stray_share: float = within(
-        1e-3, 1e-12, 1
-    )  # of planets, that may have any score, as when the star's radius is wrong
+    # Of planets, that may have any score, as when the star's radius is wrong.
+    stray_share: float = within(1e-3, 1e-12, 1)
 
 
 _PRESET: Any = object()  # stands for the preset's value

@@ -44,7 +44,7 @@ class Kernel:
         try:
             compiled._cache = KernelCache(self.py_func)
         except RuntimeError:
-            _announcer.cached = False
+            announcer.cached = False
             say_once(NOT_CACHED)
             return compiled
 
@@ -138,14 +138,18 @@ class _Announcer(event.Listener):
     """Says once why the first run is slow. Numba sends no event when it loads from its cache."""
 
     cached = True
+    on_first: Callable[[], None] | None = None
 
     def on_start(self, compilation: Any) -> None:
         if self.cached and compilation.data["dispatcher"].py_func.__module__.startswith("fastmes."):
             say_once(COMPILING)
+            notify, self.on_first = self.on_first, None
+            if notify:
+                notify()
 
     def on_end(self, compilation: Any) -> None:
         """Nothing to say at the end."""
 
 
-_announcer = _Announcer()
-event.register("numba:compile", _announcer)
+announcer = _Announcer()
+event.register("numba:compile", announcer)

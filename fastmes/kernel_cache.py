@@ -28,9 +28,9 @@ from fastmes.settings import say_once
 if sys.platform != "win32":
     import fcntl
 
-COMPILING = "Compiling kernels for this machine. This takes about a minute, and happens only once."
+COMPILING = "Compiling kernels for this machine. This takes up to a minute, and happens only once."
 NOT_CACHED = (
-    "No cache folder can be written, so every run compiles its kernels, which takes about a minute. "
+    "No cache folder can be written, so every run compiles its kernels, which takes up to a minute. "
     "Set NUMBA_CACHE_DIR to a folder of your own."
 )
 POLL_S, SILENT_WAIT_S, LONGEST_WAIT_S = 0.01, 2.0, 600.0  # the process that compiles may have been suspended

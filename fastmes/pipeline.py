@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -131,15 +132,12 @@ def add_significance(
     return replace(result, candidates=weighed, notes=list(dict.fromkeys([*result.notes, *notes])), timing_s=timing_s)
 
 
-def warm_up() -> None:
-    """Compile every kernel, or load it from the cache."""
-    # A strong planet, both integer widths of the screen, significance and the exhaustive fold, each at its least.
+def warm_up(preset: str = "default", significance: bool = False, **options: Any) -> None:
+    """Compile the kernels that a search with these options could need, or load them from the cache."""
     curve = inject(simulate(quarters=1), period_d=3.0, epoch=0.0, duration_h=3.0, depth_ppm=3000.0)
-    search(curve, period=(2.9, 3.1), significance=True, scrambles=100, injections=2)
-    search(curve, period=(2.9, 3.1), wandering=True)
-    weigh_all = Config().updated({"significance": {"from_imes": 0}})
-    search(curve, period=(0.6, 0.601), config=weigh_all, significance=True, scrambles=100, injections=2)
-    search(curve, period=(20, 20.01), exhaustive=True, preset="paper")
+    config = Config.named(preset).updated({"significance": {"from_imes": 0}})
+    for period in ((2.9, 3.1), (0.6, 0.601)):  # a strong planet, and both integer widths of the screen
+        search(curve, period=period, config=config, significance=significance, scrambles=100, injections=2, **options)
 
 
 def _listed(events: list[Judged], config: Config, notes: list[str]) -> list[Judged]:

@@ -1,6 +1,6 @@
 """`python -m fastmes.runner` is the `fastmes` command."""
 
-from .cli import main
+from .cli.commands import main
 
 if __name__ == "__main__":
     main(prog_name="fastmes")

@@ -7,7 +7,7 @@ import os
 import platform
 import sys
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from importlib import import_module
 from itertools import product
 from pathlib import Path
@@ -64,6 +64,14 @@ def import_pipeline() -> None:
         del sys.modules[DASK_FFT]
         gc.freeze()
         gc.enable()
+
+
+def spare_core_compiling(preset: str) -> AbstractContextManager[None]:
+    """Import the search. If its kernels then prove to be missing, a second core helps to compile them."""
+    import_pipeline()
+    from fastmes.precompile import second_compiler
+
+    return second_compiler(preset) if usable_cores() > 1 else nullcontext()
 
 
 def keep_freed_memory() -> None:

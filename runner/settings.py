@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -19,7 +20,7 @@ from fastmes.star import Star
 from fastmes.survey.maps import StarMap
 from fastmes.timing import Progress
 
-from .resources import import_pipeline
+from .resources import import_pipeline, spare_core_compiling
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,21 +92,22 @@ class Settings:
         masks = [*self.masks, *catalogues.masks(curve, keep=self.keep)]
         star = Star(radius=self.radius, mass=self.mass).over(catalogues.star(curve))
         read_s = perf_counter() - start
-        import_pipeline()  # only now, so that a bad file is refused at once
-        result = fastmes.search(
-            curve,
-            period=self.period,
-            config=self.config,
-            masks=masks,
-            star=star,
-            exhaustive=self.exhaustive,
-            significance=self.significance,
-            scrambles=self.scrambles,
-            injections=self.injections,
-            seed=self.seed,
-            threads=self.threads,
-            progress=progress,
-        )
+        # The search is imported only now, so that a bad file is refused at once.
+        with spare_core_compiling(self.config.preset):
+            result = fastmes.search(
+                curve,
+                period=self.period,
+                config=self.config,
+                masks=masks,
+                star=star,
+                exhaustive=self.exhaustive,
+                significance=self.significance,
+                scrambles=self.scrambles,
+                injections=self.injections,
+                seed=self.seed,
+                threads=self.threads,
+                progress=progress,
+            )
         timing_s = {"read": read_s, **result.timing_s, "total": result.timing_s["total"] + read_s}
         return replace(result, timing_s=timing_s)
 
@@ -136,4 +138,5 @@ class Settings:
         import_pipeline()
         from fastmes.pipeline import warm_up
 
-        return warm_up
+        options = {"wandering": self.config.wandering.search, "exhaustive": self.exhaustive}
+        return partial(warm_up, self.config.preset, self.significance, **options)

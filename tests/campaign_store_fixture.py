@@ -11,12 +11,12 @@ from pathlib import Path
 from campaign_stand_in import StandIn
 
 from fastmes import Config
-from fastmes.runner.checkpoint import FORMAT_VERSION
-from fastmes.runner.record import record_of
+from fastmes.runner.campaign.task import Job, run_target, save_setback
 from fastmes.runner.stages import DONE
-from fastmes.runner.store import Store
+from fastmes.runner.store.checkpoint import FORMAT_VERSION
+from fastmes.runner.store.folder import Store
+from fastmes.runner.store.record import record_of
 from fastmes.runner.targets import Target
-from fastmes.runner.task import Job, run_target, save_setback
 
 STARS = {"KIC 1": "done", "KIC 2": "interrupted", "KIC 3": "cut", "KIC 4": "short"}
 

@@ -3,7 +3,7 @@
 import pytest
 
 import fastmes
-from bench import provenance, trials
+from bench.common import provenance, trials
 
 FACTOR = 2
 

@@ -11,7 +11,18 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     *("io.tables", "io.names", "io.photometry", "io.catalogues", "io.reader", "io.arrays", "io.fetch"),
     *("population", "bank", "conditioning", "ses", "mes", "mes.screen", "mes.wandering", "context"),
-    *("finders", "signals", "vetting", "significance", "survey", "simulation", "pipeline", "report", "runner"),
+    *(
+        "finders",
+        "signals",
+        "vetting",
+        "significance",
+        "survey",
+        "simulation",
+        "pipeline",
+        "precompile",
+        "report",
+        "runner",
+    ),
 ]
 # Methods that import what they need when they are called.
 LAZY = {("result", "report"), ("lightcurve", "io")}
@@ -40,11 +51,23 @@ def test_imports_run_one_way():
     assert [(module, name) for module, source in sources.items() for name in upward_imports(module, source)] == []
 
 
+def test_the_runners_folders_import_one_way():
+    order = ["runner", "store", "campaign", "outputs", "cli"]
+    imports = [
+        (path.parent.name, (node.module or "").partition(".")[0])
+        for path in (ROOT / "runner").rglob("[a-z]*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.ImportFrom) and node.level == len(path.relative_to(ROOT).parts) - 1
+    ]
+    assert ("cli", "store") in imports
+    assert [(one, other) for one, other in imports if other in order[order.index(one) + 1 :]] == []
+
+
 def test_every_package_and_table_is_installed():
     setup = ConfigParser(interpolation=None)
     setup.read(ROOT / "setup.cfg")
-    for path in (ROOT / "fastmes").rglob("*"):
-        package = ".".join(path.parent.relative_to(ROOT).parts)
+    for path in (*(ROOT / "fastmes").rglob("*"), *(ROOT / "runner").rglob("*.py")):
+        package = "fastmes." * path.is_relative_to(ROOT / "runner") + ".".join(path.parent.relative_to(ROOT).parts)
         if path.suffix == ".py":
             assert package in setup["options"]["packages"].split()
         elif path.suffix in (".csv", ".npz"):

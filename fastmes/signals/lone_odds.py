@@ -32,15 +32,15 @@ def judged(star: StarContext, events: Sequence[Lone]) -> list[Judged]:
     if not events:
         return []
     settings, snr = star.config.events, np.array([one.snr for one in events])
-    own, rates = star.dips[[one.dips[0] for one in events]], star.scores.rates
+    dips, rates = star.dips[[one.dips[0] for one in events]], star.scores.rates
     shares = np.array([rates.shares[list(one.dips)].sum(axis=0) for one in events])
 
     def glitches(planets: np.ndarray) -> np.ndarray:
         counts = rates.counts - planets @ shares - ~planets[:, None] * shares
-        return like_glitches(own, counts, rates, star.config.glitches, settings.gap_power)
+        return like_glitches(dips, counts, rates, star.config.glitches, settings.gap_power)
 
     detected, everyone = np.ones(len(events), dtype=bool), np.arange(len(events))
-    hopeful = alike(own, own, star) & (_both(glitches(detected), settings) < settings.most_pair_glitches)
+    hopeful = alike(dips, dips, star) & (_both(glitches(detected), settings) < settings.most_pair_glitches)
     listed, factors = snr >= star.config.signals.event_snr, np.full(hopeful.shape, np.inf)
     for one, other in zip(*np.nonzero(np.triu(hopeful, 1) & listed[:, None]), strict=True):
         factors[one, other] = factors[other, one] = _mismatch([events[one], events[other]], star)

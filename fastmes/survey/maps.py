@@ -70,8 +70,8 @@ class Survey:
     def add(self, one: StarMap) -> None:
         low, high = (float(f"{edge:.{RANGE_DIGITS}g}") for edge in one.period_range_d)
         low, high = (low, high) if high > 1.1 * low else one.period_range_d
-        own, nodes = period_nodes_d(one.period_range_d), period_nodes_d((low, high))
-        rows = np.abs(nodes[:, None] - own).argmin(axis=1)
+        star_nodes, nodes = period_nodes_d(one.period_range_d), period_nodes_d((low, high))
+        rows = np.abs(nodes[:, None] - star_nodes).argmin(axis=1)
         sums = np.array([one.chance, one.chance * one.transiting[..., None]])[:, :, rows]
         self._sums[low, high] = self._sums.get((low, high), 0) + sums
         self.stars += 1

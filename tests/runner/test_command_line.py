@@ -8,7 +8,7 @@ from campaign_stand_in import StandIn, made_up_result
 
 import fastmes
 from fastmes.result import COLUMNS, P_PLANET_CAVEAT
-from fastmes.runner.display import describe, to_json
+from fastmes.runner.outputs.display import describe, to_json
 
 KEPLER_260 = "kepler/002854698"
 AROUND_260_C = ("--period", 74, 78)

@@ -7,7 +7,7 @@ import numpy as np
 from astropy.table import Table
 
 import fastmes
-from fastmes.runner import catalog
+from fastmes.runner.outputs import catalog
 
 GLITCH = {"period_d": 25.0, "epoch": 140.0, "duration_h": 5.0}
 SIGNALS = {

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 from campaign_harness import checkpoints
 
-from fastmes.runner.checkpoint import Checkpoint
-from fastmes.runner.encoding import read_result
+from fastmes.runner.store.checkpoint import Checkpoint
+from fastmes.runner.store.encoding import read_result
 
 
 @pytest.fixture

@@ -70,7 +70,7 @@ def test_dask(same_stars, unbroken):
 
 def test_no_scheduler(same_stars, fastmes_command, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("fastmes.runner.executors.CONNECT_TIMEOUT_S", 0.2)
+    monkeypatch.setattr("fastmes.runner.campaign.executors.CONNECT_TIMEOUT_S", 0.2)
     run = ("run", same_stars.source, "--out", same_stars.out, "--scheduler")
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))

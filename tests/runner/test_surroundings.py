@@ -13,13 +13,13 @@ import pytest
 from campaign_harness import completed, started, wait_until
 
 from fastmes.runner import resources
-from fastmes.runner.status import campaign_status
-from fastmes.runner.store import Store
+from fastmes.runner.outputs.status import campaign_status
+from fastmes.runner.store.folder import Store
 
 WRITER = """
 import os, signal, sys
 from pathlib import Path
-from fastmes.runner.atomic import write_atomically
+from fastmes.runner.store.atomic import write_atomically
 os.fsync = lambda _: os.kill(os.getpid(), signal.SIGKILL) if sys.argv[2] == "die" else input()
 write_atomically(Path(sys.argv[1]), b"whole")
 """

@@ -13,7 +13,7 @@ from astropy.table import Table
 from campaign_harness import STAND_IN, checkpoints, completed
 
 from fastmes.errors import InputError
-from fastmes.runner.selection import NO_VALUE, NOT_SELECTED, Selection
+from fastmes.runner.outputs.selection import NO_VALUE, NOT_SELECTED, Selection
 from fastmes.star import Star
 
 

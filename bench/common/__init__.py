@@ -1,0 +1,1 @@
+"""What the experiments share: the stars, the planets, and trials that resume."""

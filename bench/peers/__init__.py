@@ -1,0 +1,1 @@
+"""Other searches, and the comparisons with them."""

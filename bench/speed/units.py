@@ -1,0 +1,135 @@
+"""Whole searches in units of riptide's bare fold, which is timed beside each, and the other targets for speed."""
+
+import os
+import subprocess
+import sys
+from collections import Counter
+from collections.abc import Callable
+from functools import cache, partial
+from importlib.util import find_spec
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+import fastmes
+from bench.common import stars, trials
+from bench.peers.box_folds import gerbls_fold, riptide_fold
+from bench.speed.profile import timed, timed_in_turn
+from fastmes.pipeline import warm_up
+from fastmes.survey.chances import star_map
+
+TARGETS = {
+    "The median quiet star, 30-500 d": 1.6,
+    "The mean of all the stars, 30-500 d": 3,
+    "The same mean, 0.5-500 d": 8,
+    "The slowest star, 0.5-500 d": 30,
+}
+KEPLER_STARS, INJECTED_PERIODS_D = 150_000, (40, 76, 200, 400)
+
+
+def whole(kic: int, shortest_d: float = 30.0, **options: Any) -> fastmes.Result:
+    """From files to result, with no masks."""
+    curve = fastmes.read(stars.folder(kic))
+    return fastmes.search(curve, period=(shortest_d, min(500, np.ptp(curve.time) / 2.01)), **options)
+
+
+@cache
+def plain_star() -> int:
+    """The quiet dwarf with the most cadences."""
+    return max(stars.quiet(), key=lambda kic: len(stars.host(kic).curve))
+
+
+@cache
+def unit() -> Callable[[], None]:
+    return riptide_fold(stars.host(plain_star()).curve)
+
+
+def in_units(work: Callable[[], Any]) -> tuple[float, float]:
+    """And the unit in seconds. It is timed before and after, so a slow spell of the machine slows both."""
+    before_s, work_s, after_s = (timed(one, 1) for one in (unit(), work, unit()))
+    return 2 * work_s / (before_s + after_s), (before_s + after_s) / 2
+
+
+def table(workers: int) -> None:
+    """The targets, and the share of each stage in the time of all the stars."""
+    warm_up()
+    kics, units, unit_s = stars.all_stars(), {}, []
+    for shortest_d in (30.0, 0.5):
+        results, stages = list[fastmes.Result](), Counter[str]()
+        for kic in kics:
+            units[kic, shortest_d], seconds = in_units(lambda k=kic, s=shortest_d, r=results: r.append(whole(k, s)))
+            stages.update(results.pop().timing_s)
+            unit_s.append(seconds)
+        shares = ", ".join(f"{name} {spent / stages['total']:.0%}" for name, spent in stages.most_common()[1:9])
+        without = np.mean([units[kic, shortest_d] for kic in stars.planet_free()])
+        print(f"From {shortest_d:g} d: {shares}. The stars with no KOI take a mean of {without:.1f} units")
+    quiet = [np.median([in_units(partial(whole, kic))[0] for _ in range(3)]) for kic in stars.quiet()]
+    narrow, wide = ([units[kic, shortest_d] for kic in kics] for shortest_d in (30.0, 0.5))
+    print(f"{len(kics)} stars, {len(quiet)} of them quiet. The unit is {np.median(unit_s):.3f} s")
+    print("| From files to result, on one core | Units | Target |\n|---|---|---|")
+    measured = (np.median(quiet), np.mean(narrow), np.mean(wide), max(wide))
+    for (name, target), value in zip(TARGETS.items(), measured, strict=True):
+        print(f"| {name} | {value:.1f} | {target} |")
+    print("The slowest:", {kics[at]: round(wide[at]) for at in np.argsort(wide)[:-6:-1]})
+    if find_spec("gerbls"):
+        print(f"GERBLS's fold takes {in_units(gerbls_fold(stars.host(plain_star()).curve))[0]:.1f} units")
+
+
+def first(workers: int) -> None:
+    """The first search after installing over a later one, each as a whole command."""
+    with TemporaryDirectory() as cache_folder:
+        command = [sys.executable, "-m", "fastmes.runner", "search", stars.folder(plain_star())]
+        run = partial(subprocess.run, command, env=os.environ | {"NUMBA_CACHE_DIR": cache_folder}, capture_output=True)
+        first_s, later_s = timed(partial(run, check=True), 1), timed(partial(run, check=True), 5)
+    print(f"The first takes {first_s:.1f} s and a later one {later_s:.2f} s: {first_s / later_s:.1f} times")
+
+
+def threads(workers: int) -> None:
+    """Two threads over one on the quiet stars, and beside that two processes over one."""
+    warm_up()
+    times = [timed_in_turn({n: partial(whole, kic, threads=n) for n in (1, 2)}, 3) for kic in stars.quiet()]
+    code = f"from bench.speed.units import *\nwhole({plain_star()})\nprint(timed(lambda: whole({plain_star()}), 21))"
+    rates = {}
+    for count in (1, 2):
+        children = [subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE) for _ in range(count)]
+        rates[count] = sum(1 / float(child.communicate()[0]) for child in children)
+    print(f"Two threads: {np.median([one[1] / one[2] for one in times]):.2f}. Two processes: {rates[2] / rates[1]:.2f}")
+
+
+def injections(workers: int) -> None:
+    """What an injection of SNR 7.5 costs, as a share of a search of the same star."""
+    star = stars.context(stars.host(plain_star()).curve, fastmes.Config.named("default"))
+    for period_d in INJECTED_PERIODS_D:
+        injector, rng = stars.injector(star, period_d), np.random.default_rng(0)
+        works = {
+            "search": partial(whole, plain_star()),
+            "injection": lambda i=injector, r=rng: i.recover(i.draw(7.5, r).planet),
+        }
+        seconds = timed_in_turn(works, 11)
+        print(f"{period_d} d: {seconds['injection'] / seconds['search']:.2f}")
+
+
+def kepler(workers: int) -> None:
+    """Core-hours for all of Kepler at 30-500 d, from the mean of the stars with a KOI, and of those with none."""
+    warm_up(significance=True)
+    parts = {}
+    for kic in stars.all_stars():
+        results = list[fastmes.Result]()
+        whole_s = timed(lambda k=kic, r=results: r.append(whole(k)), 1)
+        vetting_s = sum(results[0].timing_s.get(stage, 0.0) for stage in ("vetting", "events"))
+        extras = [timed(partial(work, results[0]), 1) for work in (star_map, fastmes.add_significance)]
+        parts[kic] = [whole_s - vetting_s, vetting_s, *extras]
+    with_koi = [kic for kic in parts if kic not in stars.planet_free()]
+    share = len({row["kepid"] for row in stars.table("tables/koi_dr25.csv")}) / KEPLER_STARS
+    means = [np.mean([parts[kic] for kic in kics], axis=0) for kics in (parts, stars.planet_free(), with_koi)]
+    print(f"| Part | All {len(parts)} (s) | No KOI (s) | With a KOI (s) | Core-hours, if {share:.1%} have a KOI |")
+    for name, (every, plain, host) in zip(
+        ("Search", "Vetting", "Completeness", "Significance"), np.transpose(means), strict=True
+    ):
+        hours = KEPLER_STARS * (plain + share * (host - plain)) / 3600
+        print(f"| {name} | {every:.2f} | {plain:.3f} | {host:.2f} | {hours:.1f} |")
+
+
+if __name__ == "__main__":
+    trials.main([table, first, threads, injections, kepler], __doc__)

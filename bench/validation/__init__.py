@@ -1,0 +1,1 @@
+"""Experiments on what is found, and how well it is measured."""

@@ -1,0 +1,201 @@
+"""Occurrence rates: whether surveys give back a known population, and what the commands cost."""
+
+import hashlib
+import json
+import shutil
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from functools import cache, partial
+from itertools import product
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from click.testing import CliRunner
+
+import fastmes
+from bench.common import population, stars, trials
+from bench.common.population import Body
+from bench.common.provenance import key_of
+from bench.speed import campaign_large
+from bench.validation import nulls
+from bench.validation.calibration import BUDGET
+from bench.validation.events import dwarfs
+from fastmes.runner.cli import main
+from fastmes.runner.outputs.sample import read_sample, read_triggers, triggers_of
+from fastmes.runner.outputs.selection import Selection
+from fastmes.runner.store import folder as store
+from fastmes.survey import published as hsu
+from fastmes.survey.bins import rate_in
+from fastmes.survey.maps import CANDIDATE, Box, Survey
+from fastmes.survey.quadrature import Estimate
+from tests.campaign_harness import FASTMES, STAND_IN, checkpoints, completed
+
+PLANET_STARS, EMPTY_STARS, BATCH = 2400, 630, 90  # in the pool, whose first stars are the empty ones
+SURVEYS, SURVEY_STARS, RATE_FACTOR, TRUE_FACTORS = 200, 540, 20.0, (1 / 3, 1.0, 3.0)
+ROWS, COLUMNS = slice(1, 5), slice(0, 4)  # of the table of planets: 40-251 d and 0.5-8 Earth radii
+PERIODS_D = tuple(10 ** (population.FIRST_LOG10_PERIOD + 0.2 * row) for row in (ROWS.start, ROWS.stop))
+BINS = {"faint": 1, "bright": 2}  # their columns
+SETTINGS = {"significance": {"rate_factor": RATE_FACTOR, "decided": 0.01, **BUDGET}}
+
+
+def any_planet(rng: np.random.Generator) -> tuple[int, Body | None]:
+    """A star, and a planet of the population if it transits."""
+    kic, table = int(rng.choice(dwarfs())), population.PLANETS[ROWS, COLUMNS]
+    row, column = np.unravel_index(rng.choice(table.size, p=table.ravel() / table.sum()), table.shape)
+    radius_earth = np.exp(rng.uniform(*np.log(population.RADIUS_EDGES_EARTH[column : column + 2])))
+    ratio = radius_earth / population.EARTH_RADII_PER_SUN / host_star(kic).radius_or_solar
+    return kic, population.random_orbit(PERIODS_D[0] * 10 ** (0.2 * (row + rng.random())), ratio, host_star(kic), rng)
+
+
+@cache
+def host_star(kic: int) -> fastmes.Star:
+    return stars.host(kic).curve.star
+
+
+@cache
+def member(number: int) -> tuple[int, Body | None]:
+    """The host and the planet of a star of the pool. They count from 1."""
+    rng = np.random.default_rng([42, number])
+    while number > EMPTY_STARS:
+        if (drawn := any_planet(rng))[1]:
+            return drawn
+    return dwarfs()[number % len(dwarfs())], None
+
+
+def write_member(number: int, folder: Path) -> None:
+    kic, body = member(number)
+    curve = replace(nulls.null_curve(kic, 5000 + number), centroids=())
+    curve = population.with_body(curve, body) if body else curve
+    np.savez(folder / f"kic{number:06d}.npz", bkjd=curve.time, flux=curve.flux, quarter=curve.segment)
+
+
+def survey_digest() -> str:
+    """Of the code that makes the maps, which other experiments' keys leave out."""
+    files = (Path(hsu.__file__).with_name(name) for name in ("detection.py", "chances.py"))
+    return hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()[:6]
+
+
+def pool(workers: int) -> Path:
+    """A real campaign on reordered real stars, which is staged in batches and resumes."""
+    config = fastmes.Config.named("default").updated(SETTINGS)
+    folder = trials.OUT / f"pool-{key_of(write_member, [config])}-{survey_digest()}"
+    folder.mkdir(parents=True, exist_ok=True)
+    numbers = range(1, EMPTY_STARS + PLANET_STARS + 1)
+    hosts = [host_star(member(number)[0]) for number in numbers]
+    rows = [f"{at},{one.radius},{one.mass_or_solar},{one.teff_k},{one.logg}\n" for at, one in enumerate(hosts, 1)]
+    (folder / "stars.csv").write_text("".join(["kepid,radius,mass,teff,logg\n", *rows]))
+    lines = [f"{name} = {value}\n" for name, value in SETTINGS["significance"].items()]
+    (folder / "settings.toml").write_text("".join(["[significance]\n", *lines]))
+    options = ["--stars", folder / "stars.csv", "--config", folder / "settings.toml", "--period", *nulls.RANGE_D]
+    listing = store.Store(folder / "campaign").listing()
+    left = [one for one in numbers if store.state_of(listing.get(store.key_of(f"KIC {one}"), ()), True, True) != "done"]
+    for first in range(0, len(left), BATCH):
+        with TemporaryDirectory() as scratch:
+            for number in left[first : first + BATCH]:
+                write_member(number, Path(scratch))
+            extras = ["--significance", "--completeness", "--workers", workers]
+            completed(*FASTMES, "run", scratch, "--out", folder / "campaign", *options, *extras)
+    return folder / "campaign"
+
+
+def survey_of(campaign: Path, planets: float, rng: np.random.Generator, folder: Path) -> None:
+    """Stars of the pool, none twice, with a Poisson number of transiting planets. Each host is equally common."""
+    chosen = (EMPTY_STARS + 1 + rng.choice(PLANET_STARS, rng.poisson(planets), replace=False)).tolist()
+    for kic in dwarfs():
+        room = SURVEY_STARS // len(dwarfs()) - sum(member(one)[0] == kic for one in chosen)
+        empty = [one for one in range(1, EMPTY_STARS + 1) if member(one)[0] == kic]
+        chosen += rng.choice(empty, max(room, 0), replace=False).tolist()
+    for path in campaign.glob("*.json"):
+        shutil.copy(path, folder)
+    whole, part = store.Store(campaign), store.Store(folder)
+    part.set_names(names := [f"KIC {one}" for one in chosen])
+    for key, stage in product(map(store.key_of, names), ("significance", "completeness")):
+        part.path(key, stage).parent.mkdir(parents=True, exist_ok=True)
+        part.path(key, stage).symlink_to(whole.path(key, stage))
+
+
+def box_of(column: int) -> Box:
+    return Box(PERIODS_D, tuple(population.RADIUS_EDGES_EARTH[column : column + 2]))
+
+
+def survey_trial(campaign: Path, planets: float, index: int) -> list[dict]:
+    with TemporaryDirectory() as scratch:
+        survey_of(campaign, planets, np.random.default_rng([43, round(planets), index]), Path(scratch))
+        bins = [word for column in BINS.values() for word in ("--bin", *np.ravel(box_of(column)))]
+        printed = CliRunner().invoke(main, list(map(str, ["occurrence", scratch, *bins, "--json"])))
+        found = json.loads(printed.stdout)["bins"]
+        plain = by_detections(store.Store(Path(scratch)))
+    return [
+        one | {"plain_width": (other.high - other.low) / other.median} for one, other in zip(found, plain, strict=True)
+    ]
+
+
+class OfDetections(Survey):
+    def summed(self, kind: int, period_d: np.ndarray, radius_earth: np.ndarray) -> np.ndarray:
+        return super().summed(CANDIDATE, period_d, radius_earth)
+
+
+def by_detections(campaign: store.Store) -> list[Estimate]:
+    """The same fit, of the detections alone, each taken as certain."""
+    sample = read_sample(campaign, Selection(), significance=True)
+    table = read_triggers(campaign, sample, None)[0]
+    table["p_planet"] = 1.0
+    triggers, survey = triggers_of(table[table["detected"]], sample.config), OfDetections(**vars(sample.survey))
+    return [rate_in(box_of(column), triggers, survey).rate for column in BINS.values()]
+
+
+def closure(workers: int) -> None:
+    """Surveys that are drawn from a pool of whole searches, through the real commands."""
+    campaign, rng = pool(workers), np.random.default_rng(44)
+    transiting = np.mean([any_planet(rng)[1] is not None for _ in range(400_000)])
+    for factor in (0.0, *TRUE_FACTORS):
+        rates = factor * RATE_FACTOR * population.PLANETS[ROWS, COLUMNS].sum(axis=0) / 100
+        trial = partial(survey_trial, campaign, SURVEY_STARS * rates.sum() * transiting)
+        with ProcessPoolExecutor(workers) as executor:
+            found = list(executor.map(trial, range(SURVEYS)))
+        for (name, column), bins in zip(BINS.items(), zip(*found, strict=True), strict=True):
+            cells = {key: np.array([one[key] for one in bins]) for key in bins[0]}
+            if not factor:
+                print(f"no planets, {name}: limits in", trials.share(cells["is_limit"]))
+                continue
+            covered = (cells["rate_low"] < rates[column]) & (rates[column] < cells["rate_high"])
+            bias, planets = cells["rate"].mean() / rates[column] - 1, cells["planets"].mean()
+            print(
+                f"{factor:.2g} times the reference, {name}: covered {trials.share(covered)}, bias {bias:+.1%},", end=" "
+            )
+            print(f"{planets:.1f} planets, completeness {cells['completeness'].mean():.0%},", end=" ")
+            width = np.median((cells["rate_high"] - cells["rate_low"]) / cells["rate"] / cells["plain_width"])
+            print(f"{1 - width:.0%} narrower than from detections", flush=True)
+
+
+def large(workers: int) -> None:
+    """The two commands on 150,000 stand-in targets."""
+    with TemporaryDirectory() as name:
+        source, out = Path(name, "in"), Path(name, "out")
+        campaign_large.make_tree(source, 150_000, 1)
+        completed(*STAND_IN, "run", source, "--out", out, "--significance", "--completeness", "--workers", workers)
+        print("largest map:", max(path.stat().st_size for path in checkpoints(out, "completeness")), "bytes")
+        print("completeness:", campaign_large.watched(*FASTMES, "completeness", out, "--out", out / "sum.fits"))
+        print("occurrence:", campaign_large.watched(*FASTMES, "occurrence", out))
+
+
+def published(workers: int) -> None:
+    """Write the package's table of the rates of Hsu et al. (2019), from VizieR's J/AJ/158/109/table2."""
+    lines = (stars.DATA / "tables" / "occurrence_hsu2019.tsv").read_text().splitlines()
+    table = np.zeros((len(hsu.PERIOD_EDGES_D) - 1, len(hsu.RADIUS_EDGES_EARTH) - 1, 3))
+    for cells in (line.split("\t") for line in lines if line.strip()[:1].isdigit()):
+        at = (
+            np.searchsorted(hsu.PERIOD_EDGES_D, float(cells[0])),
+            np.searchsorted(hsu.RADIUS_EDGES_EARTH, float(cells[2])),
+        )
+        table[at] = [0, 0, float(cells[5])] if "<" in cells[4] else list(map(float, cells[5:8]))
+    assert table[..., 2].all()
+    header = (
+        "Hsu et al. (2019, AJ 158, 109): planets a star, and the errors below and above. A limit is 0, 0 and itself."
+    )
+    np.savetxt(Path(hsu.__file__).with_name(hsu.TABLE), table.reshape(-1, 3), "%.3g", ",", header=header)
+
+
+if __name__ == "__main__":
+    trials.main([closure, large, published], __doc__)

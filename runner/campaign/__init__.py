@@ -1,0 +1,1 @@
+"""A run over many stars: its targets, its workers and its executors."""

@@ -1,0 +1,196 @@
+"""What a worker does with one target: carry on from its checkpoints, and leave new ones."""
+
+import logging
+import traceback
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from time import monotonic
+from typing import TYPE_CHECKING
+
+import h5py
+import numpy as np
+
+from fastmes.errors import InputError, TooLittleData
+from fastmes.result import Result
+
+from ..settings import Settings
+from ..stages import COMPLETENESS, DONE, FAILED, PROGRESS, SEARCH, SIGNIFICANCE, SKIPPED
+from ..store.atomic import WriteError, write_atomically
+from ..store.checkpoint import Checkpoint, NewerFormat, writing
+from ..store.encoding import dumps, read_result, write_map, write_result
+from ..store.folder import Store, key_of
+from ..store.record import Record
+from ..targets import Target
+
+if TYPE_CHECKING:
+    from fastmes import Catalogues
+
+log = logging.getLogger("fastmes")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """What all the targets of a run share. Each worker receives it once."""
+
+    run_id: str
+    store: Store
+    settings: Settings
+    record: Record
+    catalogues: "Catalogues"
+    checkpoint_interval_s: float
+    redo_old: bool = False
+
+    def is_old(self, checkpoint: Checkpoint) -> bool:
+        """Whether an earlier method made it."""
+        return checkpoint.method < self.settings.config.method
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a target ended: done, skipped or failed."""
+
+    state: str
+    cause: str = ""
+    traceback: str = ""
+    warnings: tuple[str, ...] = ()
+
+
+def run_target(job: Job, target: Target, stamp: str) -> Outcome:
+    """Finish one target. Raises only what must stop the whole run."""
+    task = _Task(job, target, stamp)
+    log.addHandler(task.warnings)
+    try:
+        return replace(_outcome(task), warnings=tuple(task.warnings.messages))
+    finally:
+        log.removeHandler(task.warnings)
+
+
+def _outcome(task: "_Task") -> Outcome:
+    try:
+        task.finish()
+    except (WriteError, NewerFormat):
+        raise
+    except TooLittleData as error:
+        return Outcome(SKIPPED, str(error))
+    except InputError as error:
+        return Outcome(FAILED, str(error))
+    except Exception as error:
+        return Outcome(FAILED, f"{type(error).__name__}: {error}", traceback.format_exc())
+    return Outcome(DONE)
+
+
+def save_setback(job: Job, target: Target, stamp: str, outcome: Outcome) -> None:
+    """Store why a target failed or was skipped. The parent does this, since the worker may be dead."""
+    key = key_of(target.name)
+    final = SIGNIFICANCE if job.settings.significance else SEARCH
+    checkpoint = job.store.read(key, final, set_aside=True)
+    if checkpoint and checkpoint.stamp != stamp:
+        job.store.remove(key, SEARCH, COMPLETENESS, final)  # a result of other input must not hide this failure
+    job.store.remove(key, FAILED, SKIPPED)
+    with job.store.writing(target, outcome.state, settings=job.record, stamp=stamp) as file:
+        file.attrs["method"] = job.settings.config.method
+        for name, text in (("cause", outcome.cause), ("traceback", outcome.traceback)):
+            file.attrs[name] = text.replace("\0", "?").encode(errors="backslashreplace").decode()
+
+
+class _Warnings(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.messages: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.messages.append(record.getMessage())
+
+
+class _Task:
+    def __init__(self, job: Job, target: Target, stamp: str) -> None:
+        self.job, self.target, self.stamp = job, target, stamp
+        self.store, self.settings = job.store, job.settings
+        self.key = key_of(target.name)
+        self.fingerprint = ""
+        self.warnings = _Warnings()
+        self.saved_at = monotonic()
+
+    def finish(self) -> None:
+        self.store.remove(self.key, FAILED, SKIPPED)
+        try:
+            self.fingerprint = self.target.fingerprint()
+        except InputError as error:
+            # A disk that is away for a while must not undo finished work.
+            if not self.store.read(self.key, SIGNIFICANCE if self.settings.significance else SEARCH):
+                raise
+            log.warning("%s. The finished result is kept", error)
+            return
+        searched, mapped, progress, weighed = map(self._current, (SEARCH, COMPLETENESS, PROGRESS, SIGNIFICANCE))
+        result = None
+        if searched is None:
+            self._save(SEARCH, result := self._search())
+        if self.settings.completeness and mapped is None:
+            self._add_completeness(result or self._restored(searched))
+        if self.settings.significance and weighed is None:
+            # A trigger and its scrambles must be scored alike, so an earlier method's work is not carried on.
+            searched, progress = (None if one and self.job.is_old(one) else one for one in (searched, progress))
+            result = self._restored(searched) if searched else result
+            self._add_significance(replace(result or self._search(), target=self.target.name), progress)
+        if self.settings.significance:
+            self.store.remove(self.key, PROGRESS)
+
+    def _search(self) -> Result:
+        plain = replace(self.settings, significance=False, scrambles=None, injections=None)
+        return plain.search(self.target.paths, self.job.catalogues, name=self.target.name)
+
+    def _restored(self, searched: Checkpoint | None) -> Result:
+        assert searched is not None
+        with searched.open() as file:
+            result = read_result(file)
+        return replace(result, config=self.settings.config, curve=self.settings.read(self.target.paths))
+
+    def _add_completeness(self, result: Result) -> None:
+        """Without the settings, which would take more room than the map."""
+        one = self.settings.star_map(result)
+        with writing(self.store.path(self.key, COMPLETENESS), self.stamp) as file:
+            file.attrs.update(target=self.target.name, stage=COMPLETENESS, fingerprint=self.fingerprint)
+            write_map(file, one, self.target.name, [result.method, self.settings.config.method])
+
+    def _current(self, stage: str) -> Checkpoint | None:
+        """The stage's checkpoint, if it was made from the present input. One that was not is removed."""
+        checkpoint = self.store.read(self.key, stage, set_aside=True)
+        if checkpoint and self.job.redo_old and self.job.is_old(checkpoint):
+            self.store.set_aside(self.key, stage, "superseded")
+            return None
+        if checkpoint is None or checkpoint.stamp == self.stamp:
+            return checkpoint
+        with checkpoint.open() as file:
+            same_contents = file.attrs["fingerprint"] == self.fingerprint
+        if not same_contents:
+            self.store.remove(self.key, stage)
+            return None
+        # The files were only moved or touched. The new stamp spares the next run from reading them.
+        files = {} if stage == COMPLETENESS else {"files": dumps(self.target.paths)}
+        checkpoint = checkpoint.relabelled(self.stamp, **files)
+        write_atomically(self.store.path(self.key, stage), checkpoint.to_bytes())
+        return checkpoint
+
+    def _add_significance(self, result: Result, progress: Checkpoint | None) -> None:
+        state = None
+        if progress is not None:
+            with progress.open() as file:
+                state = {name: file[f"state/{index}"][...] for index, name in enumerate(file.attrs["names"])}
+        self.saved_at = monotonic()
+        self._save(SIGNIFICANCE, self.settings.add_significance(result, state, self._save_progress))
+
+    def _save_progress(self, state: Mapping[str, np.ndarray]) -> None:
+        if monotonic() - self.saved_at >= self.job.checkpoint_interval_s:
+            with self._writing(PROGRESS, self.job.record) as file:
+                file.attrs.update(names=list(state), method=self.settings.config.method)
+                file.update({f"state/{index}": array for index, array in enumerate(state.values())})
+            self.saved_at = monotonic()
+
+    def _save(self, stage: str, result: Result) -> None:
+        with self._writing(stage, self.job.record | {"config": result.config.to_dict()}) as file:
+            file.attrs["warnings"] = dumps(self.warnings.messages)
+            write_result(file, result)
+
+    def _writing(self, stage: str, record: Record) -> AbstractContextManager[h5py.File]:
+        return self.store.writing(self.target, stage, settings=record, stamp=self.stamp, fingerprint=self.fingerprint)

@@ -1,0 +1,82 @@
+"""A worker process: it takes a job, then targets one at a time, over a pipe.
+
+It sends log records while it starts. Each message gets one reply: None when it is ready, an `Outcome`
+for a target, or the exception that must stop the run.
+"""
+
+import ctypes
+import fcntl
+import logging
+import os
+import pickle
+import signal
+import socket
+import sys
+from contextlib import suppress
+from logging.handlers import QueueHandler
+from multiprocessing.connection import Connection
+from typing import TYPE_CHECKING
+
+from ..resources import keep_freed_memory
+
+if TYPE_CHECKING:
+    from .task import Job
+
+PR_SET_PDEATHSIG = 1  # from linux/prctl.h
+
+
+class _Forward(QueueHandler):
+    def __init__(self, connection: Connection) -> None:
+        super().__init__(None)  # type: ignore[arg-type]
+        self._connection = connection
+
+    def enqueue(self, record: logging.LogRecord) -> None:
+        self._connection.send(record)
+
+
+def main(descriptor: int, parent: int) -> None:
+    _die_with(parent)
+    keep_freed_memory()
+    with Connection(descriptor) as connection, suppress(EOFError, ConnectionError):
+        try:
+            _serve(connection)
+        except Exception as error:
+            connection.send(error)
+
+
+def _serve(connection: Connection) -> None:
+    from .task import run_target
+
+    log = logging.getLogger("fastmes")
+    forward = _Forward(connection)
+    # Warming up searches a simulated star, whose warnings would only puzzle.
+    forward.addFilter(lambda record: "compil" in record.getMessage().lower())
+    log.addHandler(forward)
+    log.setLevel(logging.INFO)
+    job = pickle.loads(connection.recv_bytes())
+    _warm_up(job)
+    log.removeHandler(forward)  # a target's warnings go with its outcome
+    connection.send(None)
+    while True:
+        connection.send(run_target(job, *connection.recv()))
+
+
+def _die_with(parent: int) -> None:
+    """Have Linux kill this process if its parent is killed. Elsewhere it ends after the present target."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
+    if os.getppid() != parent:
+        sys.exit(1)
+
+
+def _warm_up(job: "Job") -> None:
+    """One worker of each machine compiles the kernels, so that no target's time limit pays for that."""
+    warm_up = job.settings.compiler()  # imports take a second, and need no lock
+    token = f"{job.run_id} {socket.gethostname()}\n"
+    with (job.store.folder / "compile.lock").open("a+") as lock:
+        with suppress(OSError):  # some shared file systems have no locks
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        lock.seek(0)
+        if token not in lock.read():
+            warm_up()
+            lock.write(token)

@@ -1,0 +1,5 @@
+"""The `fastmes` command."""
+
+from .commands import main
+
+__all__ = ["main"]

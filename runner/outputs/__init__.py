@@ -1,0 +1,1 @@
+"""What is made from results: text, catalogues, reports and surveys."""

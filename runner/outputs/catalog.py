@@ -1,0 +1,188 @@
+"""A campaign's candidates, or its events, as one table."""
+
+import io
+import json
+import logging
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+from astropy.io import fits
+from astropy.table import Column, Table, vstack
+
+from fastmes.errors import InputError
+from fastmes.io.catalogues.binaries import read_binaries
+from fastmes.result import P_PLANET_CAVEAT
+from fastmes.tables import candidate_table, event_table, text_column
+from fastmes.version import VERSION
+from fastmes.vetting.shared_times import SharedTimes
+
+from ..progress import Meter
+from ..stages import FAILED, PENDING
+from ..store.atomic import write_atomically
+from ..store.checkpoint import FORMAT_VERSION
+from ..store.encoding import dumps, method_of, read_events, read_rows, read_timeline
+from ..store.folder import Store
+from ..store.migration import restore_config
+from ..targets import file_digest
+from .crosscheck import Crosscheck
+from .status import counts_of, target_states
+
+log = logging.getLogger("fastmes")
+
+SUFFIXES = (".csv", ".ecsv", ".fits")
+# Rows are turned into columns this many at a time, since as dicts they take ten times the memory.
+BATCH_ROWS = 10_000
+# Where a spreadsheet could start a formula. It may split at another locale's separator, and then ignores our quotes.
+FORMULA_START = re.compile(r"""^(?=[=+\-@\s#])|(?<=[;,\t\r\n])(?=[\s"]*[=+\-@])|^(?="+[=+\-@])""")
+TEXTS = {"target", "parent"}  # users' own
+PROVENANCE_COLUMNS = {"time_system": str, "preset": str, "version": str, "method": int}
+Row = dict[str, Any]
+
+
+class Catalogue(NamedTuple):
+    """After the tests across stars. Rows are by target and then strongest first, with the provenance in `meta`."""
+
+    candidates: Table
+    events: Table
+    times: SharedTimes
+
+
+def campaign_table(store: Store, binaries: Path | None = None) -> Table:
+    """One row a candidate."""
+    return read_catalogue(store, binaries).candidates
+
+
+def read_catalogue(store: Store, binaries: Path | None, is_wanted: Callable[[Row], bool] | None = None) -> Catalogue:
+    """With the events that `is_wanted` chooses, or with none."""
+    settings, listing = store.settings(), store.listing()
+    check = Crosscheck(restore_config(settings["config"]), None if binaries is None else read_binaries(binaries))
+    counts = counts_of(target_states(store, listing))
+    if counts[PENDING] or counts[FAILED]:
+        log.warning("Of %d targets, %d are pending and %d failed", counts["total"], counts[PENDING], counts[FAILED])
+    candidates, events = _Batches(candidate_table, "disposition"), _Batches(event_table, "source_offset_arcsec")
+    for file in _results(store, listing):
+        attrs = file.attrs
+        about = {"target": attrs["target"], "time_system": attrs["time_system"], "preset": settings["config"]["preset"]}
+        about |= {"version": attrs["package_version"], "method": method_of(file)}
+        rows, dips = read_rows(file), [*filter(is_wanted, read_events(file))] if is_wanted else []
+        check.add(rows, dips, about["time_system"], *read_timeline(file))
+        candidates.extend(row | about for row in rows)
+        events.extend(row | about for row in dips)
+    tables = [candidates.joined(), events.joined()]
+    check.apply(*tables)
+    meta = {
+        "creator": f"fastmes {VERSION}",
+        "format_version": FORMAT_VERSION,
+        "targets": counts,
+        "settings": settings,
+        "binaries": binaries and f"sha256:{file_digest(binaries)}",
+        "comments": [P_PLANET_CAVEAT],
+    }
+    return Catalogue(_by_target(tables[0], meta), _by_target(tables[1], meta | {"comments": []}), check.times)
+
+
+def _results(store: Store, listing: Mapping[str, list[str]]) -> Iterator[h5py.File]:
+    with Meter(unit="star") as meter:
+        for index, (key, stages) in enumerate(listing.items()):
+            meter("Reading", index, len(listing))
+            if checkpoint := store.read_result(key, stages):
+                with checkpoint.open() as file:
+                    yield file
+
+
+class _Batches:
+    """Rows that become a table. The provenance goes before the column `after`."""
+
+    def __init__(self, make: Callable[[list[Row]], Table], after: str) -> None:
+        self._make, self._after, self._rows, self._tables = make, after, list[Row](), list[Table]()
+
+    def extend(self, rows: Iterable[Row]) -> None:
+        self._rows += rows
+        if len(self._rows) >= BATCH_ROWS:
+            self._convert()
+
+    def joined(self) -> Table:
+        self._convert()
+        tables, self._tables = self._tables, []
+        return vstack(tables)
+
+    def _convert(self) -> None:
+        table = self._make(self._rows)
+        for name, kind in ({"target": str} | PROVENANCE_COLUMNS).items():
+            column = Column([row[name] for row in self._rows], name=name, dtype=kind)
+            table.add_column(column, index=0 if name == "target" else table.colnames.index(self._after))
+        self._rows, self._tables = [], [*self._tables, table]
+
+
+def _by_target(table: Table, meta: dict[str, Any]) -> Table:
+    names = np.asarray(table["target"])
+    table = table[np.lexsort((names, np.char.str_len(names)))]  # stable, and KIC 900 comes before KIC 1000
+    table.meta = meta
+    return table
+
+
+def write_catalog(store: Store, path: Path, binaries: Path | None = None, events: bool = False) -> int:
+    """Write the candidates, or the `events`, in the format that the suffix names, and return its number of rows."""
+    suffix = path.suffix.lower()
+    if suffix not in SUFFIXES:
+        raise InputError(f"cannot tell the format of {path}: its name must end in {', '.join(SUFFIXES)}")
+    table = read_catalogue(store, binaries, bool).events if events else campaign_table(store, binaries)
+    if suffix == ".csv":
+        # Comment lines would break most CSV readers, so what is not a column goes beside the file.
+        units = {name: str(column.unit) for name, column in table.columns.items() if column.unit}
+        about = json.dumps({"units": units, **table.meta}, indent=1)
+        write_atomically(path.with_name(f"{path.name}.json"), about.encode())
+    write_atomically(
+        path, _fits(table, "EVENTS" if events else "CANDIDATES") if suffix == ".fits" else as_text(table, suffix)
+    )
+    return len(table)
+
+
+def as_text(table: Table, suffix: str) -> bytes:
+    """In batches, since astropy makes a string of every cell first."""
+    if "target" in table.colnames:
+        table["target"] = Column([FORMULA_START.sub("'", name) for name in table["target"].tolist()], dtype=str)
+    if "parent" in table.colnames:
+        table["parent"] = text_column([name and FORMULA_START.sub("'", name) for name in table["parent"].tolist()])
+    # The fast writer takes only ASCII.
+    plain = all(
+        name.isascii() for column in TEXTS.intersection(table.colnames) for name in table[column].tolist() if name
+    )
+    options = {"fast_writer": plain} if suffix == ".csv" else {}
+
+    def written(rows: slice) -> bytes:
+        text = io.StringIO()
+        table[rows].write(text, format=f"ascii{suffix}", **options)
+        return text.getvalue().encode()
+
+    header, starts = written(slice(0)), range(0, len(table), BATCH_ROWS)
+    return b"".join([header, *(written(slice(start, start + BATCH_ROWS))[len(header) :] for start in starts)])
+
+
+def _fits(table: Table, extension_name: str) -> bytes:
+    for column in TEXTS.intersection(table.colnames):
+        table[column] = Column([(name or "").encode("unicode_escape") for name in table[column].tolist()], dtype=bytes)
+    meta = table.meta
+    table.meta = {
+        "EXTNAME": extension_name,
+        "CREATOR": meta["creator"],
+        "STOREFMT": meta["format_version"],
+        "TARGETS": dumps(meta["targets"]),
+        "SETTINGS": dumps(meta["settings"]),
+        "BINARIES": meta["binaries"] or "",
+        "comments": meta["comments"],
+    }
+    # The FITS standard has no Earth radius, so astropy would refuse to write that unit itself.
+    radii = {name: str(column.unit) for name, column in table.columns.items() if name.endswith("_earth")}
+    for name in radii:
+        table[name].unit = None
+    extension = fits.table_to_hdu(table, character_as_bytes=True)
+    for name, unit in radii.items():
+        extension.columns[name].unit = unit
+    image = io.BytesIO()
+    extension.writeto(image)
+    return image.getvalue()

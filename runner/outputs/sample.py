@@ -1,0 +1,114 @@
+"""The stars and the triggers of a campaign that a survey rests on, and all that is left out."""
+
+import shlex
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NoReturn
+
+import numpy as np
+from astropy.table import Table
+
+from fastmes.config import Config
+from fastmes.errors import InputError
+from fastmes.survey.maps import Survey, check_mappable
+from fastmes.survey.rates import described
+from fastmes.survey.triggers import Triggers
+from fastmes.vetting.disposition import CANDIDATE
+
+from ..campaign.discovery import remembered_source
+from ..progress import Meter
+from ..stages import COMPLETENESS, DONE, FAILED, PENDING
+from ..store.encoding import read_map
+from ..store.folder import Store, key_of, state_of
+from ..store.migration import restore_config, upgraded_config
+from ..store.record import options_of
+from .catalog import read_catalogue
+from .selection import Selection
+
+TRIGGER_COLUMNS = ["target", "period_d", "radius_low_earth", "radius_earth", "radius_high_earth", "imes", "detected"]
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    config: Config
+    survey: Survey
+    targets: list[str]
+    left_out: dict[str, str]  # why, by target
+    method: int
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return {"used": len(self.targets), FAILED: 0, "no radius": 0, **Counter(self.left_out.values())}
+
+
+def read_sample(store: Store, selection: Selection, significance: bool) -> Sample:
+    """Refuses a campaign that is unfinished, mixes methods, or lacks completeness or the `significance` asked for."""
+    settings, listing = store.settings(), store.listing()
+    check_mappable(upgraded_config(settings["config"]))
+    has = {"significance": settings["significance"] or not significance, "completeness": store.has_completeness()}
+    if lacking := [name for name, present in has.items() if not present]:
+        _refuse(store, f"has no {' and no '.join(lacking)}", significance)
+    names = {key_of(name): name for name in store.names()}
+    states = {key: state_of(listing.get(key, ()), significance, True) for key in names | listing}
+    if pending := sum(states[key] == PENDING for key in names):
+        _refuse(store, f"has {pending:,} unfinished targets", significance)
+    left_out = {name: states[key] for key, name in names.items() if states[key] != DONE}
+    survey, targets, methods = Survey(), [], set()
+    with Meter(unit="star") as meter:
+        for index, key in enumerate(done := [key for key, state in states.items() if state == DONE]):
+            meter("Completeness", index, len(done))
+            if (checkpoint := store.read(key, COMPLETENESS)) is None:
+                _refuse(store, "has a damaged checkpoint", significance)
+            with checkpoint.open() as file:
+                target, own_methods, one = read_map(file)
+            methods |= own_methods
+            if reason := selection.verdict(target, one.star) or "no radius" * (one.star.radius is None):
+                left_out[target] = reason
+            else:
+                survey.add(one)
+                targets.append(target)
+    _check_methods(store, methods, significance)
+    sample = Sample(restore_config(settings["config"]), survey, targets, left_out, max(methods, default=0))
+    if not targets:
+        advice = ". Radii come from the files, or from `fastmes run --stars TABLE`" * ("no radius" in left_out.values())
+        raise InputError(f"no star of {store.folder} is left: {described(sample.counts)}{advice}")
+    return sample
+
+
+def read_triggers(store: Store, sample: Sample, binaries: Path | None) -> tuple[Table, dict[str, int]]:
+    """The sample's triggers that count, and how many do and do not."""
+    config = sample.config
+    if config.significance.from_imes > config.marginal_imes:
+        raise InputError(
+            f"{store.folder} has P_planet only from IMES {config.significance.from_imes:g}, and occurrence needs it"
+            f" from {config.marginal_imes:g}. Run it in another folder, with significance.from_imes at most that"
+        )
+    table = read_catalogue(store, binaries).candidates
+    _check_methods(store, {sample.method, *np.unique(table["method"]).tolist()}, True)
+    table = table[np.isin(table["target"], sample.targets) & (table["imes"] >= config.marginal_imes)]
+    verdicts = np.array([one or "not vetted" for one in table["disposition"].tolist()], dtype=object)
+    verdicts[(verdicts == CANDIDATE) & table["p_planet"].mask] = "no P_planet"
+    return table[verdicts == CANDIDATE][[*TRIGGER_COLUMNS, "p_planet"]], {CANDIDATE: 0, **Counter(verdicts.tolist())}
+
+
+def triggers_of(table: Table, config: Config) -> Triggers:
+    """One whose fit could not be sampled has its radius alone."""
+    radius = np.asarray(table["radius_earth"])
+    ends = [np.where(table[name].mask, radius, table[name]) for name in ("radius_low_earth", "radius_high_earth")]
+    period_d, p_planet = (np.array(table[name], dtype=float) for name in ("period_d", "p_planet"))
+    return Triggers.of(period_d, np.transpose([ends[0], radius, ends[1]]), p_planet, config.significance)
+
+
+def _check_methods(store: Store, methods: set[int], significance: bool) -> None:
+    if len(methods) > 1:
+        _refuse(store, f"mixes the methods {' and '.join(map(str, sorted(methods)))}", significance, "--redo-old")
+
+
+def _refuse(store: Store, fault: str, significance: bool, *more: str) -> NoReturn:
+    settings = store.settings()
+    options = options_of(settings | {"significance": settings["significance"] or significance})
+    command = ["fastmes", "run", remembered_source(store.folder) or "INPUT", "--out", str(store.folder)]
+    raise InputError(
+        f"{store.folder} {fault}. This mends it: {shlex.join([*command, *options, '--completeness', *more])}"
+    )
