@@ -20,10 +20,17 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.path.name != "test_fuzz.py")
 
 
+class RealData(type(Path())):
+    """Skips the test that asks for a part which is missing."""
+
+    def __truediv__(self, name):
+        path = Path(self, name)
+        if not path.exists():
+            pytest.skip(f"there is no {path}: see 'Getting the real data' in docs/architecture.md")
+        return RealData(path) if name in ("kepler", "field", "formats", "tables") else path
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real light curves and tables."""
-    folder = Path(os.environ.get("FASTMES_TEST_DATA") or Path(__file__).parents[2] / "shared" / "data")
-    if not folder.is_dir():
-        pytest.skip("no real data: set FASTMES_TEST_DATA to a folder with kepler/, formats/ and tables/")
-    return folder
+    return RealData(os.environ.get("FASTMES_TEST_DATA") or Path(__file__).parents[2] / "shared" / "data")

@@ -1,49 +1,98 @@
 import re
-import shlex
+import shutil
+import socket
+import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from astropy.table import Table
-from campaign_harness import FASTMES, completed
+from campaign_harness import completed
 
 import fastmes
+from bench import manual
 from fastmes.vetting.event_flags import EVENT_FLAGS
 from fastmes.vetting.flags import FLAGS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SURVEY = ROOT / "docs" / "occurrence.md"
+SURVEY, TUTORIAL = ROOT / "docs" / "occurrence.md", ROOT / "docs" / "first-search.md"
+# Installs, downloads and benchmarks are passed over, and what a block leaves running ends with it.
+SHELL = f"""
+trap 'kill $(jobs -p) 2>/dev/null || true' EXIT
+pip() {{ :; }}
+python() {{ [[ $2 == bench.* ]]; }}
+make() {{ grep -q "^$1:" "{ROOT}/Makefile"; }}
+fastmes() {{ [[ $1 == fetch ]] || "{sys.executable}" -m fastmes.runner "$@"; }}
+dask() {{ exec "{sys.executable}" -m dask "$@" >/dev/null 2>&1; }}
+"""
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+def blocks(page, languages="python|bash|toml"):
+    return re.findall(rf"^```({languages})\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+def run_page(page):
+    """Each block in turn. Returns the Python names, and what the commands printed."""
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        cluster = {"HEAD": "127.0.0.1", "NODE": "127.0.0.1", "PORT": free.getsockname()[1], "CORES": 1}
+    names, printed, env = {}, "", cluster | {"SLURM_ARRAY_TASK_ID": 1, "DASK_TEMPORARY_DIRECTORY": Path.cwd()}
+    for language, code in blocks(page):
+        if language == "python":
+            exec(code, names)
+        elif language == "toml":
+            Path("settings.toml").write_text(code)
+        else:
+            printed += completed("bash", "-ec", SHELL + code, env=env, timeout=600).stdout
+    return names, printed
+
+
+def lay_out_files(page, data):
+    """The files that a page takes its reader to have."""
+    code, star = "".join(code for _, code in blocks(page)), Path("kepler", "002854698")
+    if "kepler-260" in code:
+        Path("kepler-260").symlink_to(data / star)
+    if "lightcurves/" in code:
+        Path("lightcurves").mkdir()
+        for path in sorted((data / star).iterdir())[1:4]:
+            shutil.copy(path, "lightcurves")
+        Path("koi.csv").symlink_to(data / "tables" / "koi_dr25.csv")
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page) and page not in (SURVEY, TUTORIAL)], ids=lambda page: page.name
+)
+def test_examples_run(page, data, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    lay_out_files(page, data)
+    names, printed = run_page(page)
+    code = "".join(code for _, code in blocks(page, "bash"))
+    assert printed or not re.search("^fastmes (search|run)", code, re.MULTILINE)
+    assert "fastmes" in names or "h5py" in names or not blocks(page, "python")
+
+
+def test_the_first_search_prints_what_the_tutorial_shows(data, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    lay_out_files(TUTORIAL, data)
+    shown, printed = (
+        next(line for line in text.splitlines() if line.endswith("candidate")).split()
+        for text in (blocks(TUTORIAL, "text")[0][1], run_page(TUTORIAL)[1])
+    )
+    np.testing.assert_allclose(np.float64(printed[:7]), np.float64(shown[:7]), rtol=0.03)
+    assert printed[7:9] == shown[7:9] and Path("pages/KIC_2854698.html").exists()
 
 
 def test_the_tutorial_on_occurrence_gives_back_its_population(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {}
-    for language, code in re.findall(r"^```(python|bash)\n(.*?)^```", SURVEY.read_text(), re.DOTALL | re.MULTILINE):
-        for line in code.splitlines() if language == "bash" else ():
-            completed(*FASTMES, *shlex.split(line)[1:])
-        exec(code if language == "python" else "", names)
+    names, _ = run_page(SURVEY)
     full, empty = Table.read("survey/occurrence/rates.ecsv")
     assert full["rate_low"] / 1.3 < 3 < full["rate_high"] * 1.3 and empty["is_limit"] and empty["rate_limit"] < 1
     assert names["efficiency"].shape == (len(names["periods"]), len(names["radii"]))
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python") and page != SURVEY], ids=lambda page: page.name
-)
-def test_python_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    exec("\n".join(blocks(page, "python")), names)
-    assert "fastmes" in names or "h5py" in names
-
-
-def test_the_example_settings_load(tmp_path):
-    (tmp_path / "settings.toml").write_text(blocks(ROOT / "docs" / "first-search.md", "toml")[0])
-    assert fastmes.Config.named("paper").updated_from(tmp_path / "settings.toml").tail.method == "rank"
+def test_the_page_of_settings_is_that_of_the_code():
+    assert manual.SETTINGS.read_text() == "\n".join(manual.settings_lines())
+    assert not re.search(r"\|  \|$", manual.SETTINGS.read_text(), re.MULTILINE)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -56,8 +105,17 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
-def test_every_public_name_and_flag_and_the_threshold_are_documented():
+def test_every_public_name_and_the_threshold_are_documented():
     api, results = ((ROOT / "docs" / name).read_text() for name in ("api.md", "results.md"))
     assert [name for name in fastmes.__all__ if f"`{name}" not in api] == ["__version__"]
-    assert all(f"`{flag}`" in results for flag in FLAGS | EVENT_FLAGS)
     assert f"{fastmes.Config.named('default').threshold:g} for `default`" in results
+
+
+def test_every_flag_and_measure_is_documented():
+    curve = fastmes.inject(fastmes.simulate(quarters=2), period_d=11, epoch=140, duration_h=4, depth_ppm=900)
+    result = fastmes.search(
+        fastmes.inject(curve, period_d=999, epoch=200, duration_h=9, depth_ppm=3000), period=(9, 13)
+    )
+    names = [*FLAGS, *EVENT_FLAGS, *result.candidates[0].measures, *result.events[0].measures]
+    names += [name for _, measures in (*FLAGS.values(), *EVENT_FLAGS.values()) for name in measures]
+    assert [name for name in names if f"`{name}`" not in (ROOT / "docs" / "flags.md").read_text()] == []

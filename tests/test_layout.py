@@ -11,18 +11,8 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     *("io.tables", "io.names", "io.photometry", "io.catalogues", "io.reader", "io.arrays", "io.fetch"),
     *("population", "bank", "conditioning", "ses", "mes", "mes.screen", "mes.wandering", "context"),
-    *(
-        "finders",
-        "signals",
-        "vetting",
-        "significance",
-        "survey",
-        "simulation",
-        "pipeline",
-        "precompile",
-        "report",
-        "runner",
-    ),
+    *("finders", "signals", "vetting", "significance", "survey", "simulation", "pipeline", "precompile"),
+    *("report", "runner"),
 ]
 # Methods that import what they need when they are called.
 LAZY = {("result", "report"), ("lightcurve", "io")}

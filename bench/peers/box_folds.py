@@ -7,12 +7,8 @@ import numpy as np
 import fastmes
 
 BANDS_D = ((30, 60), (60, 120), (120, 240), (240, 500))
-BIN_CADENCES, LONGEST_D, WIDTH_STEP, BINS_RANGE = (
-    2,
-    0.8,
-    1.5,
-    1.1,
-)  # the bins are those at 30 d; the last is riptide's advice
+BIN_CADENCES, LONGEST_D, WIDTH_STEP = 2, 0.8, 1.5  # the bins are those at 30 d
+BINS_RANGE = 1.1  # of the most bins in a period to the least, as riptide advises
 
 
 def bin_d(curve: fastmes.LightCurve, period_d: float) -> float:

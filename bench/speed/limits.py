@@ -8,8 +8,7 @@ import numpy as np
 
 import fastmes
 from bench.common import stars
-from fastmes.bank.templates import N_ROWS, N_TEMPLATES
-from fastmes.fft import inverse_plan
+from fastmes.bank.templates import N_TEMPLATES
 from fastmes.mes.exhaustive import mmes_map
 from fastmes.mes.screen.ceilings import ceilings_of
 from fastmes.mes.screen.coarse_fold import Layout, Periods, fold_pools, sum_tile
@@ -63,18 +62,17 @@ def throughputs(curve: fastmes.LightCurve, median_time: Callable) -> dict:
         / timed(lambda: mmes_map(star.series, grid, grid.first, grid.last))
     )
 
-    plan, values = inverse_plan(N_ROWS + 1, whitened.size), events.snr.size
-    plan.input_array[:] = 0
-    fft_s, filter_s = timed(plan.execute), timed(lambda: matched_filter(whitened, 0.5))
+    filtered, values = matched_filter(whitened, 0.5), events.snr.size
+    filter_s = timed(lambda: matched_filter(whitened, 0.5))
     snr, weight = events.snr.copy(), events.weight.copy()
     scale_s = timed(lambda: (np.multiply(snr, 1, out=snr), np.multiply(weight, 1, out=weight)))
     table, copy = star.series.table, np.empty_like(star.series.table)
     return {
         "screen, against vector adds": beside(useful / screen_s, byte_adds),
         "exact fold, against vector adds": beside(exact, byte_adds / 4),
-        "matched filter, against its FFT": beside(values / filter_s, values / fft_s),
+        "matched filter, against scaling in place": beside(values / filter_s, values / scale_s),
         "moving variance, against scaling in place": beside(
-            values / timed(lambda: renormalise(snr, weight, config.variance)), values / scale_s
+            values / timed(lambda: renormalise(filtered, config.variance)), values / scale_s
         ),
         "layout, against a copy": beside(
             table.size / timed(lambda: connect(star.scores, star.axis)),

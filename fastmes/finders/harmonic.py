@@ -41,7 +41,7 @@ class Comb(NamedTuple):
 
     family: int
     frequency: float  # of the fundamental, in bins
-    count: int  # of harmonics
+    harmonics: int
     sharp: bool  # whether its high harmonics are strong, as a narrow dip's do
 
 

@@ -46,8 +46,9 @@ class Lanes(NamedTuple):
 def lanes_for(fold: Fold, most_transits: int) -> Lanes:
     seen, counts = recycled(most_transits, 4, LANES), np.empty(len(fold.rates.counts))
     dips, sizes = np.empty(most_transits, dtype=np.int64), np.empty((2, most_transits))
-    outcome, by_transit = np.zeros((4, N_TEMPLATES), np.float32), np.empty((2, most_transits), np.float32)
-    return Lanes(*outcome, seen, *by_transit, counts, dips, sizes)
+    cmes, depth, umes, observed = np.zeros((4, N_TEMPLATES), dtype=np.float32)
+    xi, untemper = np.empty((2, most_transits), dtype=np.float32)
+    return Lanes(cmes, depth, umes, observed, seen, xi, untemper, counts, dips, sizes)
 
 
 @kernel

@@ -154,7 +154,7 @@ def best_template(fold: Fold, number: int, phase: int, workspace: Workspace) -> 
         workspace.terms,
     )
     fold_cell(fold.codes, fold.table, fold.xi, period, phase, prior, np.inf, terms)
-    template = np.int64(0)
+    template = 0
     for other in range(N_TEMPLATES):
         template = other if terms[other] > terms[template] else template
     return template, transit_scores(fold.codes, fold.table, fold.xi, period, phase, template, workspace.transits)

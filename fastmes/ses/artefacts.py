@@ -98,8 +98,8 @@ def decaying_sums(
     for row in range(len(ratios)):
         ratio, scale, running, level = ratios[row], scales[row], 0.0, 0.0
         for i in range(size):
-            t = np.uintp(i if backward[row] else size - 1 - i)
-            running = ratio * running + (series[t] - mean)
-            sums[row, t], level = scale * running, level + running
+            at = np.uintp(i if backward[row] else size - 1 - i)
+            running = ratio * running + (series[at] - mean)
+            sums[row, at], level = scale * running, level + running
         for t in range(size if ratio == 1 else 0):
             sums[row, t] -= scale * level / size

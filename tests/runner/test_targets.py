@@ -84,7 +84,7 @@ def test_names(text, name):
 
 
 def test_real_folders(data, tmp_path):
-    assert len(found(data / "kepler")) == 50
+    assert len(found(data / "kepler")) == len(list((data / "kepler").glob("0*")))
     for index, path in enumerate(sorted((data / "kepler").glob("0028546*/*"))[:3]):
         shutil.copy(path, tmp_path / f"renamed{index}.fits")
     assert {name: len(paths) for name, paths in found(tmp_path).items()} == {"KIC 2854698": 3}

@@ -126,7 +126,7 @@ def fold_pools(
                 _Sums(partial if run > 1 else scores, offsets),
                 _Batch(periods, chunks, count, used, start_bin, stop_bin),
             )
-            tiles, span = cells, np.int64(1)
+            tiles, span = cells, 1
             if run == 1 and ceilings.size:
                 aim_at_ceilings(offsets, count, used, ceilings.shape[1], paired)
                 tiles, span = _Sums(flat_ceilings, paired), 2
