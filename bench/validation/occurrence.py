@@ -1,4 +1,4 @@
-"""Occurrence rates: whether surveys give back a known population, and what the commands cost."""
+"""Occurrence rates: whether surveys give back a known population."""
 
 import hashlib
 import json
@@ -17,7 +17,6 @@ import fastmes
 from bench.common import population, stars, trials
 from bench.common.population import Body
 from bench.common.provenance import key_of
-from bench.speed import campaign_large
 from bench.validation import nulls
 from bench.validation.calibration import BUDGET
 from bench.validation.events import dwarfs
@@ -29,7 +28,7 @@ from fastmes.survey import published as hsu
 from fastmes.survey.bins import rate_in
 from fastmes.survey.maps import CANDIDATE, Box, Survey
 from fastmes.survey.quadrature import Estimate
-from tests.campaign_harness import FASTMES, STAND_IN, checkpoints, completed
+from tests.campaign_harness import FASTMES, completed
 
 PLANET_STARS, EMPTY_STARS, BATCH = 2400, 630, 90  # in the pool, whose first stars are the empty ones
 SURVEYS, SURVEY_STARS, RATE_FACTOR, TRUE_FACTORS = 200, 540, 20.0, (1 / 3, 1.0, 3.0)
@@ -169,17 +168,6 @@ def closure(workers: int) -> None:
             print(f"{1 - width:.0%} narrower than from detections", flush=True)
 
 
-def large(workers: int) -> None:
-    """The two commands on 150,000 stand-in targets."""
-    with TemporaryDirectory() as name:
-        source, out = Path(name, "in"), Path(name, "out")
-        campaign_large.make_tree(source, 150_000, 1)
-        completed(*STAND_IN, "run", source, "--out", out, "--significance", "--completeness", "--workers", workers)
-        print("largest map:", max(path.stat().st_size for path in checkpoints(out, "completeness")), "bytes")
-        print("completeness:", campaign_large.watched(*FASTMES, "completeness", out, "--out", out / "sum.fits"))
-        print("occurrence:", campaign_large.watched(*FASTMES, "occurrence", out))
-
-
 def published(workers: int) -> None:
     """Write the package's table of the rates of Hsu et al. (2019), from VizieR's J/AJ/158/109/table2."""
     lines = (stars.DATA / "tables" / "occurrence_hsu2019.tsv").read_text().splitlines()
@@ -198,4 +186,4 @@ def published(workers: int) -> None:
 
 
 if __name__ == "__main__":
-    trials.main([closure, large, published], __doc__)
+    trials.main([closure, published], __doc__)
