@@ -1,4 +1,5 @@
 import shutil
+from pathlib import Path
 
 import pytest
 
@@ -14,7 +15,7 @@ LAYOUTS = {
 
 
 def found(source, out=None):
-    targets = find_targets(source, read=fastmes.read, exclude=out or source / "out")
+    targets = find_targets(source, read=fastmes.read, exclude=out or Path(source, "out"))
     return {target.name: target.paths for target in targets}
 
 

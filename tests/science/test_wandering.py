@@ -55,14 +55,16 @@ def test_a_strict_planet_is_the_same_with_the_option(year):
 
 def test_a_plain_detection_that_wanders_is_fitted_at_its_times(year):
     planet = swinging(year, 22, 0.5)
-    curve, unmended = (
-        with_planet(year, planet),
-        DEFAULT.updated({"wandering": {"clear_gain": 1e6}, "signals": {"timed_snr": 1e6}}),
-    )
-    (found,), (smeared,) = (detections(curve, RANGE_D, config=config) for config in (DEFAULT, unmended))
-    assert found.depth_ppm == pytest.approx(planet.depth_ppm, rel=0.15)
-    assert abs(found.duration_h - planet.duration_h) < 2 * found.duration_err_h < 0.4 * planet.duration_h
-    assert found.wander_charge == 0 and found.imes == smeared.imes and smeared.duration_h > 1.3 * planet.duration_h
+    curves = [with_planet(gaussian(quarters=4, seed=seed), planet) for seed in range(4)]
+    found = [one for curve in curves for one in detections(curve, RANGE_D)]
+    assert [one.depth_ppm for one in found] == pytest.approx([planet.depth_ppm] * 4, rel=0.15)
+    misses_h, errors_h = np.transpose([(one.duration_h - planet.duration_h, one.duration_err_h) for one in found])
+    assert abs(misses_h.mean()) < 0.1 * planet.duration_h and errors_h.max() < 0.2 * planet.duration_h
+    assert np.sqrt(np.mean((misses_h / errors_h) ** 2)) < 1.5
+    unmended = DEFAULT.updated({"wandering": {"clear_gain": 1e6}, "signals": {"timed_snr": 1e6}})
+    (smeared,) = detections(curves[0], RANGE_D, config=unmended)
+    assert found[0].wander_charge == 0 and found[0].imes == smeared.imes
+    assert smeared.duration_h > 1.3 * planet.duration_h
 
 
 def test_a_wandering_trigger_is_weighed_against_wandering_scrambles_and_injections(year):
