@@ -14,6 +14,7 @@ from fastmes.signals.lone_events import Lone, alike, matched
 from fastmes.signals.lone_periods import allowed_periods
 
 UNLIKE_CHI2 = 5.0  # for each e-fold. It would be 2 in Gaussian noise of known strength
+MOST_PAIRS = 128  # that are compared in full, or one for each event if they are more
 
 
 class Judged(NamedTuple):
@@ -42,7 +43,7 @@ def judged(star: StarContext, events: Sequence[Lone]) -> list[Judged]:
     detected, everyone = np.ones(len(events), dtype=bool), np.arange(len(events))
     hopeful = alike(dips, dips, star) & (_both(glitches(detected), settings) < settings.most_pair_glitches)
     listed, factors = snr >= star.config.signals.event_snr, np.full(hopeful.shape, np.inf)
-    for one, other in zip(*np.nonzero(np.triu(hopeful, 1) & listed[:, None]), strict=True):
+    for one, other in _likeliest_pairs(events, hopeful & listed[:, None]):
         factors[one, other] = factors[other, one] = _mismatch([events[one], events[other]], star)
     while True:
         alone = glitches(detected)
@@ -57,6 +58,16 @@ def judged(star: StarContext, events: Sequence[Lone]) -> list[Judged]:
     partners = [events[other] if matches[one, other] else None for one, other in enumerate(best)]
     found = map(Judged, events, partners, np.minimum(alone, together[everyone, best]).tolist(), detected.tolist())
     return list(compress(found, listed))
+
+
+def _likeliest_pairs(events: Sequence[Lone], hopeful: np.ndarray) -> list[tuple[int, int]]:
+    """Each event with those of its `hopeful` partners that are nearest to it in depth and duration."""
+    hopeful = hopeful & ~np.eye(len(events), dtype=bool)
+    sizes = np.log([[max(one.planet.depth_ppm, 1e-6), one.planet.duration_h] for one in events])
+    apart = np.where(hopeful, np.abs(sizes[:, None] - sizes).sum(axis=2), np.inf)
+    nearest = np.argsort(apart, axis=1, kind="stable")[:, : max(MOST_PAIRS // max(hopeful.any(axis=1).sum(), 1), 1)]
+    pairs = ((one, other) for one, row in enumerate(nearest.tolist()) for other in row if hopeful[one, other])
+    return sorted({(min(pair), max(pair)) for pair in pairs})
 
 
 def _both(alone: np.ndarray, settings: Events) -> np.ndarray:

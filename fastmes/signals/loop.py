@@ -18,7 +18,7 @@ from fastmes.signals.waves import is_wave
 PASSES_PER_CANDIDATE = 3  # signals outside the range and echoes take passes too
 WANDERING_PERIOD_SHARE = 0.01
 PERIOD_DIGITS = 3
-MOST_PAIR_ORBITS = 4
+MOST_PAIR_ORBITS, MOST_PAIRS = 4, 6  # the pairs that are closest in time are tried as parts of a train
 
 
 @dataclass
@@ -106,6 +106,8 @@ class Loop:
             return None
         pairs = [(one.event.planet, one.partner.planet) for one in events if one.partner]
         pairs = list(dict.fromkeys(pair if pair[0].epoch < pair[1].epoch else pair[::-1] for pair in pairs))
+        closest = sorted(pairs, key=lambda pair: pair[1].epoch - pair[0].epoch)[:MOST_PAIRS]
+        pairs = [pair for pair in pairs if pair in closest]
         for (planet, other), orbits in product(pairs, range(1, MOST_PAIR_ORBITS + 1)):
             period_d = (other.epoch - planet.epoch) / orbits
             if planet.duration_h / 24 / LONGEST_DUTY_CYCLE < period_d < self.star.axis.span_d / 2 and (

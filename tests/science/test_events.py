@@ -14,7 +14,7 @@ from fastmes.population.reference import POPULATIONS
 from fastmes.report.page import page_html
 from fastmes.runner.outputs.display import describe
 from fastmes.signals.lone_events import lone_events
-from fastmes.signals.lone_odds import unlikeness
+from fastmes.signals.lone_odds import MOST_PAIRS, judged, unlikeness
 from fastmes.signals.lone_periods import allowed_periods, periods_of
 
 RANGE_D = (30, 40)
@@ -170,3 +170,13 @@ def test_kepler_90_h_is_found_from_one_transit_and_from_two(data):
     single, pair = event_between(320, 620), event_between(130, 620)
     assert single.detected and single.period_low_d < 331.6 < single.period_high_d
     assert pair.detected and pair.aliases[0]["period_d"] == pytest.approx(331.6, abs=0.1)
+
+
+def test_the_work_on_many_like_dips_grows_as_their_number(year, monkeypatch):
+    compared = []
+    monkeypatch.setattr("fastmes.signals.lone_odds._mismatch", lambda pair, _: compared.append(pair) or 1.0)
+    epochs = 140 + 5.5 * np.arange(60) + np.random.default_rng(0).uniform(0, 4, 60)
+    star = star_of(with_planet(year, *(once(year, 200, epoch) for epoch in epochs)), DEFAULT)
+    found = judged(star, lone_events(star))
+    assert len(found) >= 60 and all(one.partner for one in found[:60])
+    assert len(compared) <= MOST_PAIRS
