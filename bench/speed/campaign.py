@@ -9,6 +9,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -21,6 +22,7 @@ import psutil
 
 import fastmes
 from bench.speed import campaign_large
+from bench.speed.profile import timed
 from fastmes.runner.resources import keep_freed_memory
 from tests.campaign_harness import (
     FASTMES,
@@ -36,7 +38,6 @@ from tests.campaign_harness import (
 ROOT = Path(__file__).parents[2]
 DATA = Path(os.environ.get("FASTMES_TEST_DATA") or ROOT.parent / "shared" / "data").absolute()
 KOI_TABLE = DATA / "tables" / "koi_dr25.csv"
-KEPLER_STARS = 150_000
 Figures = dict[str, Any]
 
 
@@ -55,9 +56,18 @@ class Sample:
         options = ["--period", *self.period, "--preset", self.preset, "--seed", self.seed, "--koi", KOI_TABLE]
         return [*FASTMES, "run", source, "--out", self.scratch / name, *options, *more]
 
-    def timed(self, name: str, *more: Any) -> float:
+    def copies(self, targets: int) -> Path:
+        """A folder with the stars again and again, under other names, so with no masks."""
+        source = self.scratch / "copies"
+        source.mkdir()
+        for index in range(targets):
+            for quarter, path in enumerate(sorted(self.folders[index % len(self.folders)].iterdir())):
+                (source / f"kplr{900_000_000 + index}-{quarter:02d}_llc.fits").symlink_to(path)
+        return source
+
+    def timed(self, name: str, *more: Any, source: Path | None = None) -> float:
         start = time.monotonic()
-        completed(*self.command(name, *more))
+        completed(*self.command(name, *more, source=source))
         return time.monotonic() - start
 
     def status(self, name: str) -> Figures:
@@ -155,10 +165,16 @@ def executors(sample: Sample, scrambles: int, injections: int) -> Figures:
     return {"wall_s": wall_s, "done": done, "same_catalogue": len(catalogues) == 1}
 
 
+@click.option("--targets", default=200, show_default=True)
 @on_real_stars
-def scaling(sample: Sample) -> Figures:
+def scaling(sample: Sample, targets: int) -> Figures:
     """Two workers against one, and what the runner adds to the searches' own time. Start-up is included."""
-    one_s, two_s = (sample.timed(f"workers_{count}", "--workers", count) for count in (1, 2))
+    source = sample.copies(targets)
+    one_s, two_s = (sample.timed(f"workers_{count}", "--workers", count, source=source) for count in (1, 2))
+    apart = [sample.command(f"apart_{n}", "--workers", 1, "--shard", f"{n}/2", source=source) for n in (1, 2)]
+    with ThreadPoolExecutor(2) as threads:
+        apart_s = threads.map(lambda command: timed(partial(completed, *command), 1), apart)
+        apart_rate = sum(sample.status(f"apart_{n}")["done"] / spent for n, spent in enumerate(list(apart_s), 1))
     status = sample.status("workers_1")
     star_s = status["mean_timing_s"]["total"]
     stored = checkpoints(sample.scratch / "workers_1", "search")
@@ -169,24 +185,20 @@ def scaling(sample: Sample) -> Figures:
         "one_worker_s": one_s,
         "two_workers_s": two_s,
         "speed_up": one_s / two_s,
+        "speed_up_of_independent_runs": apart_rate * one_s / status["done"],
         "searches_s": star_s * status["done"],
         "overhead_with_start_up": one_s / (star_s * status["done"]) - 1,
         "overhead_after_first_star": (last.stat().st_mtime - first.stat().st_mtime) / later_s - 1,
         "mean_timing_s": status["mean_timing_s"],
         "largest_target_kb": max(path.stat().st_size for path in stored) / 1e3,
-        "kepler_core_hours": KEPLER_STARS * 2 * two_s / status["done"] / 3600,
     }
 
 
 @click.option("--targets", default=500, show_default=True)
 @on_real_stars
 def memory(sample: Sample, targets: int) -> Figures:
-    """One worker's resident memory over many targets: the real stars, again and again under other names."""
-    source = sample.scratch / "copies"
-    source.mkdir()
-    for index in range(targets):
-        for quarter, path in enumerate(sorted(sample.folders[index % len(sample.folders)].iterdir())):
-            (source / f"kplr{900_000_000 + index}-{quarter:02d}_llc.fits").symlink_to(path)
+    """One worker's resident memory over many targets."""
+    source = sample.copies(targets)
     fifths: list[list[float]] = [[] for _ in range(5)]
     workers = set()
     with started(*sample.command("many", "--workers", 1, source=source), stderr=subprocess.DEVNULL) as process:
@@ -239,7 +251,7 @@ def reuse(sample: Sample) -> Figures:
 
 
 @main.command(help=campaign_large.__doc__)
-@click.option("--targets", default=KEPLER_STARS, show_default=True)
+@click.option("--targets", default=150_000, show_default=True)
 @click.option("--files", default=17, show_default=True, help="Files a target.")
 @click.option("--workers", default=2, show_default=True)
 def large(targets: int, files: int, workers: int) -> None:

@@ -1,4 +1,4 @@
-"""Profiles fastmes on this machine: `python -m bench.profile`, with nothing else running.
+"""Profiles the search of one quiet star: `python -m bench.profile`, with nothing else running.
 
 It uses the real stars if they are there, and a simulated one otherwise. `--compare OLD.json NEW.json`
 sets two runs side by side.
@@ -52,9 +52,9 @@ def load(kic: int) -> fastmes.LightCurve:
     return fastmes.read(stars.folder(kic)) if HAVE_DATA else fastmes.simulate()
 
 
-def whole(kic: int, preset: str = "default", masks: Any = (), **options: Any) -> fastmes.Result:
+def whole(kic: int, preset: str = "default", **options: Any) -> fastmes.Result:
     """From files to result."""
-    return fastmes.search(load(kic), preset=preset, masks=masks, **options)
+    return fastmes.search(load(kic), preset=preset, **options)
 
 
 def in_child(code: str, **environment: str) -> float:
@@ -63,21 +63,10 @@ def in_child(code: str, **environment: str) -> float:
     return float(subprocess.run(command, env=os.environ | environment, capture_output=True, check=True).stdout)
 
 
-def all_stars() -> tuple[dict, int]:
-    """Each preset's times, with KOIs masked, and the quiet star of median time."""
-    kics, quiet = (stars.all_stars(), stars.quiet()) if HAVE_DATA else ([0], [0])
-    masks, report = {kic: stars.koi_masks(kic) if HAVE_DATA else [] for kic in kics}, {}
-    seconds = {
-        preset: {kic: timed(lambda k=kic, p=preset: whole(k, p, masks[k]), 1) for kic in kics}
-        for preset in ("paper", "default")
-    }
-    for preset, by_star in seconds.items():
-        values = list(by_star.values())
-        report[preset] = {"median_s": np.median(values), "slowest_s": max(values), "mean_s": np.mean(values)}
-        report[preset]["median_quiet_s"] = np.median([by_star[kic] for kic in quiet])
-    report["default_over_paper_quiet"] = np.median([seconds["default"][kic] / seconds["paper"][kic] for kic in quiet])
-    steadier = timed_in_turn({kic: partial(whole, kic) for kic in quiet}, 5)
-    return report, sorted(quiet, key=steadier.get)[len(quiet) // 2]
+def median_quiet_star() -> int:
+    quiet = stars.quiet() if HAVE_DATA else [0]
+    seconds = timed_in_turn({kic: partial(whole, kic) for kic in quiet}, 3)
+    return sorted(quiet, key=seconds.get)[len(quiet) // 2]
 
 
 def stages(kic: int) -> dict:
@@ -104,24 +93,12 @@ def peak_mb(kic: int, **options: Any) -> float:
 
 
 def scaling(kic: int) -> dict:
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    threads = timed_in_turn({n: partial(whole, kic, "paper", threads=n) for n in sorted({1, 2, cores})}, 15)
     curves = {n: fastmes.simulate(quarters=n) for n in (4, 8, 16, 32)}
     lengths = timed_in_turn({n: partial(fastmes.search, curve, period=(30, 150)) for n, curve in curves.items()}, 5)
     # The number of periods goes as the logarithm of the range.
     ranges = {"1x": (30.0, 30 * (500 / 30) ** 0.1), "10x": RANGE_D}
-    command = [
-        sys.executable,
-        "-c",
-        f"from bench.speed.profile import *\nwarm_up()\nprint(timed(lambda: whole({kic}), 11))",
-    ]
-    workers = {}
-    for count in threads:
-        children = [subprocess.Popen(command, stdout=subprocess.PIPE) for _ in range(count)]
-        workers[count] = sum(1 / float(child.communicate()[0]) for child in children)
     return {
-        "seconds_by_threads": threads,
-        "stars_per_second_by_workers": workers,
+        "seconds_by_preset": timed_in_turn({name: partial(whole, kic, name) for name in ("paper", "default")}, 7),
         "seconds_by_quarters": lengths,
         "seconds_by_periods": timed_in_turn(
             {name: partial(whole, kic, period=days) for name, days in ranges.items()}, 5
@@ -147,18 +124,15 @@ def command_line(kic: int) -> dict:
     return report
 
 
-def significance(kic: int) -> dict:
-    """How many scrambles and injections take as long as one search."""
+def scrambles_a_search(kic: int) -> dict:
+    """How many scrambles take as long as one search."""
     curve, report = load(kic), {}
     for preset in ("paper", "default"):
         star, search_s = stars.context(curve, fastmes.Config.named(preset)), timed(lambda p=preset: whole(kic, p), 5)
         for period_d in COST_PERIODS_D:
-            injector, rng = stars.injector(star, period_d), np.random.default_rng(0)
-            scrambler = Scrambler.of(star, injector.grid)
-            report[f"{preset} at {period_d:g} d"] = {
-                "scrambles_a_search": 300 * search_s / timed(lambda s=scrambler, r=rng: s.best_imes(300, r)),
-                "injections_a_search": search_s / timed(lambda i=injector, r=rng: i.recover(i.draw(7.5, r).planet), 7),
-            }
+            scrambler = Scrambler.of(star, stars.injector(star, period_d).grid)
+            scrambles_s = timed(partial(scrambler.best_imes, 300, np.random.default_rng(0)))
+            report[f"{preset} at {period_d:g} d"] = 300 * search_s / scrambles_s
     return report
 
 
@@ -212,9 +186,9 @@ def main() -> None:
             print(f"{name:70} {old[name]:10.4g} {new[name]:10.4g} {new[name] / (old[name] or np.nan):6.2f}×")
         return
     warm_up(significance=True)
-    times, kic = all_stars()
-    report = {"version": fastmes.__version__, "machine": platform.machine(), "median_quiet_star": kic, "stars": times}
-    for part in (stages, scaling, command_line, significance):
+    kic = median_quiet_star()
+    report = {"version": fastmes.__version__, "machine": platform.machine(), "median_quiet_star": kic}
+    for part in (stages, scaling, command_line, scrambles_a_search):
         report[part.__name__] = part(kic)
     report["kernels"] = limits.throughputs(load(kic), timed)
     if options.peer_stars:

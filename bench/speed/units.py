@@ -15,7 +15,7 @@ import numpy as np
 import fastmes
 from bench.common import stars, trials
 from bench.peers.box_folds import gerbls_fold, riptide_fold
-from bench.speed.profile import timed, timed_in_turn
+from bench.speed.profile import COST_PERIODS_D, timed, timed_in_turn
 from fastmes.pipeline import warm_up
 from fastmes.survey.chances import star_map
 
@@ -25,7 +25,7 @@ TARGETS = {
     "The same mean, 0.5-500 d": 8,
     "The slowest star, 0.5-500 d": 30,
 }
-KEPLER_STARS, INJECTED_PERIODS_D = 150_000, (40, 76, 200, 400)
+KEPLER_STARS = 150_000
 
 
 def whole(kic: int, shortest_d: float = 30.0, **options: Any) -> fastmes.Result:
@@ -100,14 +100,14 @@ def threads(workers: int) -> None:
 def injections(workers: int) -> None:
     """What an injection of SNR 7.5 costs, as a share of a search of the same star."""
     star = stars.context(stars.host(plain_star()).curve, fastmes.Config.named("default"))
-    for period_d in INJECTED_PERIODS_D:
+    for period_d in COST_PERIODS_D:
         injector, rng = stars.injector(star, period_d), np.random.default_rng(0)
         works = {
             "search": partial(whole, plain_star()),
             "injection": lambda i=injector, r=rng: i.recover(i.draw(7.5, r).planet),
         }
         seconds = timed_in_turn(works, 11)
-        print(f"{period_d} d: {seconds['injection'] / seconds['search']:.2f}")
+        print(f"{period_d:g} d: {seconds['injection'] / seconds['search']:.2f}")
 
 
 def kepler(workers: int) -> None:
