@@ -69,7 +69,7 @@ def coverage_trial(kic: int, kind: str, index: int) -> dict | None:
 
 def coverage_line(label: str, rows: list[dict]) -> str:
     misses = {name: np.array([row[name] for row in rows]) for name in rows[0] if name != "snr"}
-    cells = [f"{name} {100 * np.mean(np.abs(miss) < 1):.0f}% ({np.median(miss):+.1f})" for name, miss in misses.items()]
+    cells = [f"{name} {100 * np.mean(np.abs(miss) < 1):.1f}% ({np.median(miss):+.1f})" for name, miss in misses.items()]
     return f"{label}, {len(rows)} planets: {', '.join(cells)}"
 
 
