@@ -32,15 +32,20 @@ def riptide_fold(curve: fastmes.LightCurve) -> Callable[[], None]:
 
 
 def gerbls_fold(curve: fastmes.LightCurve) -> Callable[[], None]:
-    """The same bands, bins and widths."""
+    """The same bands and widths. Each band keeps its first bins: with `downsample`, version 0.8.1 tries no period."""
     import gerbls
 
-    errors = np.full(len(curve), curve.flux.std())
+    data = gerbls.pyDataContainer()
+    data.store(
+        curve.time, curve.flux.astype(float), np.full(len(curve), float(curve.flux.std())), convert_to_flux=False
+    )
 
     def fold() -> None:
         for low_d, high_d in BANDS_D:
             step_d = bin_d(curve, low_d)
             widths = np.unique(np.floor(WIDTH_STEP ** np.arange(np.log(LONGEST_D / step_d) / np.log(WIDTH_STEP))))
-            gerbls.run_bls(curve.time, curve.flux, errors, low_d, high_d, (step_d * widths).tolist(), step_d)
+            search = gerbls.pyFastBLS()
+            search.setup(data, low_d, high_d, t_samp=step_d, duration_mode="constant", durations=list(step_d * widths))
+            search.run(verbose=False)
 
     return fold
