@@ -254,9 +254,10 @@ def reuse(sample: Sample) -> Figures:
 @click.option("--targets", default=150_000, show_default=True)
 @click.option("--files", default=17, show_default=True, help="Files a target.")
 @click.option("--workers", default=2, show_default=True)
-def large(targets: int, files: int, workers: int) -> None:
+@click.option("--survey", is_flag=True, help="Add significance, completeness and rates.")
+def large(targets: int, files: int, workers: int, survey: bool) -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        publish("large", campaign_large.measure(Path(scratch), targets, files, workers))
+        publish("large", campaign_large.measure(Path(scratch), targets, files, workers, survey))
 
 
 if __name__ == "__main__":

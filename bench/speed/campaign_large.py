@@ -43,21 +43,23 @@ def watched(*command: Any, diary: Path | None = None) -> dict[str, float]:
     return figures | {"wall_s": time.monotonic() - start}
 
 
-def measure(scratch: Path, targets: int, files: int, workers: int) -> dict[str, Any]:
+def measure(scratch: Path, targets: int, files: int, workers: int, survey: bool) -> dict[str, Any]:
     source, out = scratch / "in", scratch / "out"
     make_tree(source, targets, files)
-    run = [*STAND_IN, "run", source, "--out", out, "--significance", "--completeness", "--workers", workers]
+    run = [*STAND_IN, "run", source, "--out", out, "--workers", workers, *["--significance", "--completeness"] * survey]
+    last_stage = "completeness" if survey else "search"
     figures: dict[str, Any] = {"task": "stand-in", "targets": targets, "files_a_target": files}
     figures["first_run"] = watched(*run)
-    figures["largest_map_kb"] = max(path.stat().st_size for path in checkpoints(out, "completeness")) / 1e3
+    figures[f"largest_{last_stage}_kb"] = max(path.stat().st_size for path in checkpoints(out, last_stage)) / 1e3
     figures["status"] = watched(*FASTMES, "status", out)
-    for path in checkpoints(out, "completeness")[-10:]:
-        for stage in path.parent.glob(path.name.replace("completeness", "*")):
+    for path in checkpoints(out, last_stage)[-10:]:
+        for stage in path.parent.glob(path.name.replace(last_stage, "*")):
             stage.unlink()
     figures["resume_with_10_left"] = watched(*run, diary=scratch / "diary")
     for suffix in ("csv", "fits"):
         figures[f"catalog_{suffix}"] = watched(*FASTMES, "catalog", out, "--out", scratch / f"all.{suffix}")
-    figures["completeness"] = watched(*FASTMES, "completeness", out, "--out", scratch / "sum.fits")
-    figures["occurrence"] = watched(*FASTMES, "occurrence", out)
+    if survey:
+        figures["completeness"] = watched(*FASTMES, "completeness", out, "--out", scratch / "sum.fits")
+        figures["occurrence"] = watched(*FASTMES, "occurrence", out)
     figures["done"] = json.loads(completed(*FASTMES, "status", out, "--json").stdout)["done"]
     return figures
