@@ -17,9 +17,8 @@ import fastmes
 from bench.common import population, stars, trials
 from bench.common.population import Body
 from bench.common.provenance import key_of
-from bench.validation import nulls
+from bench.validation import events, nulls
 from bench.validation.calibration import BUDGET
-from bench.validation.events import dwarfs
 from fastmes.runner.cli import main
 from fastmes.runner.outputs.sample import read_sample, read_triggers, triggers_of
 from fastmes.runner.outputs.selection import Selection
@@ -27,15 +26,19 @@ from fastmes.runner.store import folder as store
 from fastmes.survey import published as hsu
 from fastmes.survey.bins import rate_in
 from fastmes.survey.maps import CANDIDATE, Box, Survey
-from fastmes.survey.quadrature import Estimate
 from tests.campaign_harness import FASTMES, completed
 
-PLANET_STARS, EMPTY_STARS, BATCH = 2400, 630, 90  # in the pool, whose first stars are the empty ones
-SURVEYS, SURVEY_STARS, RATE_FACTOR, TRUE_FACTORS = 200, 540, 20.0, (1 / 3, 1.0, 3.0)
+PLANET_STARS, EMPTY_STARS, BATCH, OVERDRAW = 2400, 630, 340, 5  # in the pool, whose first stars are the empty ones
+SURVEY_STARS, RATE_FACTOR = 540, 20.0
+# By the true rate over the reference. Surveys with no planets share most of their stars, so more would add little.
+SURVEYS = {0.0: 10, 1 / 3: 200, 1.0: 200, 3.0: 200}
+COMPARED = 50  # of each kind are fitted again, by their detections alone
 ROWS, COLUMNS = slice(1, 5), slice(0, 4)  # of the table of planets: 40-251 d and 0.5-8 Earth radii
 PERIODS_D = tuple(10 ** (population.FIRST_LOG10_PERIOD + 0.2 * row) for row in (ROWS.start, ROWS.stop))
 BINS = {"faint": 1, "bright": 2}  # their columns
 SETTINGS = {"significance": {"rate_factor": RATE_FACTOR, "decided": 0.01, **BUDGET}}
+
+dwarfs = cache(events.dwarfs)
 
 
 def any_planet(rng: np.random.Generator) -> tuple[int, Body | None]:
@@ -53,12 +56,22 @@ def host_star(kic: int) -> fastmes.Star:
 
 
 @cache
+def pool_planets() -> tuple[list[tuple[int, Body]], float]:
+    """And the share of all planets that transit. They are picked evenly from a larger draw that is sorted by host and
+    strength, so that the pool's own luck adds little to the bias."""
+    rng, drawn, tries = np.random.default_rng(42), [], 0
+    while len(drawn) < OVERDRAW * PLANET_STARS:
+        kic, body = any_planet(rng)
+        drawn += [(kic, body)] if body else []
+        tries += 1
+    drawn.sort(key=lambda one: (one[0], one[1].ratio ** 4 * one[1].duration_h / one[1].period_d))
+    return drawn[OVERDRAW // 2 :: OVERDRAW], len(drawn) / tries
+
+
 def member(number: int) -> tuple[int, Body | None]:
     """The host and the planet of a star of the pool. They count from 1."""
-    rng = np.random.default_rng([42, number])
-    while number > EMPTY_STARS:
-        if (drawn := any_planet(rng))[1]:
-            return drawn
+    if number > EMPTY_STARS:
+        return pool_planets()[0][number - EMPTY_STARS - 1]
     return dwarfs()[number % len(dwarfs())], None
 
 
@@ -124,10 +137,8 @@ def survey_trial(campaign: Path, planets: float, index: int) -> list[dict]:
         bins = [word for column in BINS.values() for word in ("--bin", *np.ravel(box_of(column)))]
         printed = CliRunner().invoke(main, list(map(str, ["occurrence", scratch, *bins, "--json"])))
         found = json.loads(printed.stdout)["bins"]
-        plain = by_detections(store.Store(Path(scratch)))
-    return [
-        one | {"plain_width": (other.high - other.low) / other.median} for one, other in zip(found, plain, strict=True)
-    ]
+        plain = by_detections(store.Store(Path(scratch))) if index < COMPARED else [np.nan] * len(found)
+    return [one | {"plain_width": width} for one, width in zip(found, plain, strict=True)]
 
 
 class OfDetections(Survey):
@@ -135,24 +146,24 @@ class OfDetections(Survey):
         return super().summed(CANDIDATE, period_d, radius_earth)
 
 
-def by_detections(campaign: store.Store) -> list[Estimate]:
-    """The same fit, of the detections alone, each taken as certain."""
+def by_detections(campaign: store.Store) -> list[float]:
+    """The interval's width over the rate, from the same fit of the detections alone, each taken as certain."""
     sample = read_sample(campaign, Selection(), significance=True)
     table = read_triggers(campaign, sample, None)[0]
     table["p_planet"] = 1.0
     triggers, survey = triggers_of(table[table["detected"]], sample.config), OfDetections(**vars(sample.survey))
-    return [rate_in(box_of(column), triggers, survey).rate for column in BINS.values()]
+    rates = [rate_in(box_of(column), triggers, survey).rate for column in BINS.values()]
+    return [(one.high - one.low) / one.median for one in rates]
 
 
 def closure(workers: int) -> None:
     """Surveys that are drawn from a pool of whole searches, through the real commands."""
-    campaign, rng = pool(workers), np.random.default_rng(44)
-    transiting = np.mean([any_planet(rng)[1] is not None for _ in range(400_000)])
-    for factor in (0.0, *TRUE_FACTORS):
+    campaign, transiting = pool(workers), pool_planets()[1]
+    for factor, surveys in SURVEYS.items():
         rates = factor * RATE_FACTOR * population.PLANETS[ROWS, COLUMNS].sum(axis=0) / 100
         trial = partial(survey_trial, campaign, SURVEY_STARS * rates.sum() * transiting)
         with ProcessPoolExecutor(workers) as executor:
-            found = list(executor.map(trial, range(SURVEYS)))
+            found = list(executor.map(trial, range(surveys)))
         for (name, column), bins in zip(BINS.items(), zip(*found, strict=True), strict=True):
             cells = {key: np.array([one[key] for one in bins]) for key in bins[0]}
             if not factor:
@@ -164,7 +175,7 @@ def closure(workers: int) -> None:
                 f"{factor:.2g} times the reference, {name}: covered {trials.share(covered)}, bias {bias:+.1%},", end=" "
             )
             print(f"{planets:.1f} planets, completeness {cells['completeness'].mean():.0%},", end=" ")
-            width = np.median((cells["rate_high"] - cells["rate_low"]) / cells["rate"] / cells["plain_width"])
+            width = np.nanmedian((cells["rate_high"] - cells["rate_low"]) / cells["rate"] / cells["plain_width"])
             print(f"{1 - width:.0%} narrower than from detections", flush=True)
 
 
