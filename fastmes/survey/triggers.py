@@ -15,9 +15,17 @@ from fastmes.population.orbits import transit_probability
 from fastmes.population.reference import POPULATIONS
 from fastmes.survey.maps import ECCENTRICITY
 
-LEAST_LOG_ERROR = 1e-3
-# A candidate's interval leans towards grazing transits, so that it holds for those too. In a population they are rare.
-MOST_SKEW = 1.5
+LEAST_LOG_ERROR, MOST_SKEW = 1e-3, 1.5
+
+
+def population_radii(radius_earth: np.ndarray, depth_error_share: np.ndarray) -> np.ndarray:
+    """Candidates' intervals, as in `Triggers`, without their lean towards grazing transits, which are rare.
+
+    The lean stretches the high end. It also lifts the low end so far that the depth's error no longer shows in it.
+    """
+    below, above = np.diff(np.log(radius_earth)).T
+    below = np.hypot(below, depth_error_share / 2)
+    return radius_earth[:, 1:2] * np.exp(np.c_[-below, 0 * below, np.minimum(above, MOST_SKEW * below)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +54,7 @@ class Triggers:
     @property
     def log_errors(self) -> np.ndarray:
         """Of the radius, below and above."""
-        below, above = np.maximum(np.diff(np.log(self.radius_earth)), LEAST_LOG_ERROR).T
-        return np.c_[below, np.minimum(above, MOST_SKEW * below)]
+        return np.maximum(np.diff(np.log(self.radius_earth)), LEAST_LOG_ERROR)
 
     def shares(self, edges_earth: np.ndarray) -> np.ndarray:
         """Shape (triggers, bins): how each one's radius is shared between the bins."""

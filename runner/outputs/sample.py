@@ -13,7 +13,7 @@ from fastmes.config import Config
 from fastmes.errors import InputError
 from fastmes.survey.maps import Survey, check_mappable
 from fastmes.survey.rates import described
-from fastmes.survey.triggers import Triggers
+from fastmes.survey.triggers import Triggers, population_radii
 from fastmes.vetting.disposition import CANDIDATE
 
 from ..campaign.discovery import remembered_source
@@ -26,7 +26,8 @@ from ..store.record import options_of
 from .catalog import read_catalogue
 from .selection import Selection
 
-TRIGGER_COLUMNS = ["target", "period_d", "radius_low_earth", "radius_earth", "radius_high_earth", "imes", "detected"]
+RADIUS_COLUMNS = ["radius_low_earth", "radius_earth", "radius_high_earth"]
+TRIGGER_COLUMNS = ["target", "period_d", *RADIUS_COLUMNS, "depth_ppm", "depth_err_ppm", "imes", "detected", "p_planet"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,15 +90,17 @@ def read_triggers(store: Store, sample: Sample, binaries: Path | None) -> tuple[
     table = table[np.isin(table["target"], sample.targets) & (table["imes"] >= config.marginal_imes)]
     verdicts = np.array([one or "not vetted" for one in table["disposition"].tolist()], dtype=object)
     verdicts[(verdicts == CANDIDATE) & table["p_planet"].mask] = "no P_planet"
-    return table[verdicts == CANDIDATE][[*TRIGGER_COLUMNS, "p_planet"]], {CANDIDATE: 0, **Counter(verdicts.tolist())}
+    return table[verdicts == CANDIDATE][TRIGGER_COLUMNS], {CANDIDATE: 0, **Counter(verdicts.tolist())}
 
 
 def triggers_of(table: Table, config: Config) -> Triggers:
     """One whose fit could not be sampled has its radius alone."""
-    radius = np.asarray(table["radius_earth"])
-    ends = [np.where(table[name].mask, radius, table[name]) for name in ("radius_low_earth", "radius_high_earth")]
+    radii = [np.where(np.ma.getmaskarray(table[name]), table["radius_earth"], table[name]) for name in RADIUS_COLUMNS]
+    depth_error_share = np.ma.filled(np.ma.asarray(table["depth_err_ppm"]), 0.0) / np.asarray(table["depth_ppm"])
     period_d, p_planet = (np.array(table[name], dtype=float) for name in ("period_d", "p_planet"))
-    return Triggers.of(period_d, np.transpose([ends[0], radius, ends[1]]), p_planet, config.significance)
+    return Triggers.of(
+        period_d, population_radii(np.transpose(radii), depth_error_share), p_planet, config.significance
+    )
 
 
 def _check_methods(store: Store, methods: set[int], significance: bool) -> None:

@@ -17,7 +17,7 @@ from fastmes.survey.chances import star_map
 from fastmes.survey.maps import CANDIDATE, COUNTED, RADIUS_NODES_EARTH, Box, StarMap, Survey, period_nodes_d
 from fastmes.survey.power_law import EARTHS, power_law
 from fastmes.survey.published import published_rate, usual_bins
-from fastmes.survey.triggers import Triggers
+from fastmes.survey.triggers import Triggers, population_radii
 
 SUN = fastmes.Star(radius=1.0, mass=1.0, teff_k=5772.0)
 BOX, RANGE_D = Box((50.0, 200.0), (1.0, 2.0)), (30.0, 500.0)
@@ -157,6 +157,13 @@ def test_planets_that_scatter_in_from_a_full_neighbour_are_given_back():
     radius = np.exp(rng.uniform(np.log(2), np.log(4), 600) + 0.1 * rng.standard_normal(600))
     exact, uncertain = (rate_in(BOX, triggers_of(radius, 1.0, error), survey_of(1000)) for error in (0.0, 0.1))
     assert exact.rate.low > 2 and uncertain.rate.median < 0.4
+
+
+def test_a_faint_triggers_radius_may_be_as_low_as_its_depth_allows():
+    leaning = np.array([[1.98, 2.0, 2.6], [1.8, 2.0, 2.2], [2.0, 2.0, 2.0]])
+    faint, bright, unsampled = population_radii(leaning, np.array([0.14, 0.0, 0.0]))
+    assert faint == pytest.approx([2 * np.exp(-0.07), 2, 2 * np.exp(0.105)], rel=2e-3)
+    assert bright == pytest.approx(leaning[1]) and unsampled == pytest.approx(leaning[2])
 
 
 def test_a_power_law_and_its_earths_come_back():
