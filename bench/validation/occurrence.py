@@ -17,7 +17,7 @@ import fastmes
 from bench.common import population, stars, trials
 from bench.common.population import Body
 from bench.common.provenance import key_of
-from bench.validation import events, nulls
+from bench.validation import nulls
 from bench.validation.calibration import BUDGET
 from fastmes.runner.cli import main
 from fastmes.runner.outputs.sample import read_sample, read_triggers, triggers_of
@@ -28,26 +28,33 @@ from fastmes.survey.bins import rate_in
 from fastmes.survey.maps import CANDIDATE, Box, Survey
 from tests.campaign_harness import FASTMES, completed
 
-PLANET_STARS, EMPTY_STARS, BATCH, OVERDRAW = 2400, 630, 340, 5  # in the pool, whose first stars are the empty ones
-SURVEY_STARS, RATE_FACTOR = 540, 20.0
-# By the true rate over the reference. Surveys with no planets share most of their stars, so more would add little.
-SURVEYS = {0.0: 10, 1 / 3: 200, 1.0: 200, 3.0: 200}
+PLANET_STARS, EMPTY_STARS, BATCH, OVERDRAW = 2000, 1260, 340, 5  # in the pool, whose first stars are the empty ones
+RATE_FACTOR = 30.0
+# Surveys and their stars, by the true rate over the reference. Those with no planets would share most of their stars.
+SURVEYS = {0.0: (10, 540), 1 / 3: (200, 1260), 1.0: (200, 540), 3.0: (200, 540)}
 COMPARED = 50  # of each kind are fitted again, by their detections alone
-ROWS, COLUMNS = slice(1, 5), slice(0, 4)  # of the table of planets: 40-251 d and 0.5-8 Earth radii
+ROWS, COLUMNS = slice(1, 5), slice(1, 4)  # of the table of planets: 40-251 d and 1-8 Earth radii
 PERIODS_D = tuple(10 ** (population.FIRST_LOG10_PERIOD + 0.2 * row) for row in (ROWS.start, ROWS.stop))
 BINS = {"faint": 1, "bright": 2}  # their columns
 SETTINGS = {"significance": {"rate_factor": RATE_FACTOR, "decided": 0.01, **BUDGET}}
+CONFIG = fastmes.Config.named("default").updated(SETTINGS)
 
-dwarfs = cache(events.dwarfs)
+
+@cache
+def dwarfs() -> list[int]:
+    """Active ones would add next to no faint planets."""
+    return stars.quiet(stars.HALF)
 
 
 def any_planet(rng: np.random.Generator) -> tuple[int, Body | None]:
-    """A star, and a planet of the population if it transits."""
+    """A star, and a planet of the population if it transits. The star's true radius is off by its stated error."""
     kic, table = int(rng.choice(dwarfs())), population.PLANETS[ROWS, COLUMNS]
     row, column = np.unravel_index(rng.choice(table.size, p=table.ravel() / table.sum()), table.shape)
-    radius_earth = np.exp(rng.uniform(*np.log(population.RADIUS_EDGES_EARTH[column : column + 2])))
-    ratio = radius_earth / population.EARTH_RADII_PER_SUN / host_star(kic).radius_or_solar
-    return kic, population.random_orbit(PERIODS_D[0] * 10 ** (0.2 * (row + rng.random())), ratio, host_star(kic), rng)
+    radius_earth = np.exp(rng.uniform(*np.log(box_of(COLUMNS.start + column).radius_earth)))
+    told = host_star(kic)
+    star = replace(told, radius=told.radius * rng.lognormal(0, CONFIG.errors.radius_share), mass=told.mass_or_solar)
+    ratio = radius_earth / population.EARTH_RADII_PER_SUN / star.radius
+    return kic, population.random_orbit(PERIODS_D[0] * 10 ** (0.2 * (row + rng.random())), ratio, star, rng)
 
 
 @cache
@@ -58,13 +65,13 @@ def host_star(kic: int) -> fastmes.Star:
 @cache
 def pool_planets() -> tuple[list[tuple[int, Body]], float]:
     """And the share of all planets that transit. They are picked evenly from a larger draw that is sorted by host and
-    strength, so that the pool's own luck adds little to the bias."""
+    size, so that the pool's own luck adds little to the bias."""
     rng, drawn, tries = np.random.default_rng(42), [], 0
     while len(drawn) < OVERDRAW * PLANET_STARS:
         kic, body = any_planet(rng)
         drawn += [(kic, body)] if body else []
         tries += 1
-    drawn.sort(key=lambda one: (one[0], one[1].ratio ** 4 * one[1].duration_h / one[1].period_d))
+    drawn.sort(key=lambda one: (one[0], one[1].ratio))
     return drawn[OVERDRAW // 2 :: OVERDRAW], len(drawn) / tries
 
 
@@ -90,8 +97,7 @@ def survey_digest() -> str:
 
 def pool(workers: int) -> Path:
     """A real campaign on reordered real stars, which is staged in batches and resumes."""
-    config = fastmes.Config.named("default").updated(SETTINGS)
-    folder = trials.OUT / f"pool-{key_of(write_member, [config])}-{survey_digest()}"
+    folder = trials.OUT / f"pool-{key_of(write_member, [CONFIG])}-{survey_digest()}"
     folder.mkdir(parents=True, exist_ok=True)
     numbers = range(1, EMPTY_STARS + PLANET_STARS + 1)
     hosts = [host_star(member(number)[0]) for number in numbers]
@@ -111,11 +117,11 @@ def pool(workers: int) -> Path:
     return folder / "campaign"
 
 
-def survey_of(campaign: Path, planets: float, rng: np.random.Generator, folder: Path) -> None:
+def survey_of(campaign: Path, size: int, planets: float, rng: np.random.Generator, folder: Path) -> None:
     """Stars of the pool, none twice, with a Poisson number of transiting planets. Each host is equally common."""
     chosen = (EMPTY_STARS + 1 + rng.choice(PLANET_STARS, rng.poisson(planets), replace=False)).tolist()
     for kic in dwarfs():
-        room = SURVEY_STARS // len(dwarfs()) - sum(member(one)[0] == kic for one in chosen)
+        room = size // len(dwarfs()) - sum(member(one)[0] == kic for one in chosen)
         empty = [one for one in range(1, EMPTY_STARS + 1) if member(one)[0] == kic]
         chosen += rng.choice(empty, max(room, 0), replace=False).tolist()
     for path in campaign.glob("*.json"):
@@ -131,9 +137,9 @@ def box_of(column: int) -> Box:
     return Box(PERIODS_D, tuple(population.RADIUS_EDGES_EARTH[column : column + 2]))
 
 
-def survey_trial(campaign: Path, planets: float, index: int) -> list[dict]:
+def survey_trial(campaign: Path, size: int, planets: float, index: int) -> list[dict]:
     with TemporaryDirectory() as scratch:
-        survey_of(campaign, planets, np.random.default_rng([43, round(planets), index]), Path(scratch))
+        survey_of(campaign, size, planets, np.random.default_rng([43, round(planets), index]), Path(scratch))
         bins = [word for column in BINS.values() for word in ("--bin", *np.ravel(box_of(column)))]
         printed = CliRunner().invoke(main, list(map(str, ["occurrence", scratch, *bins, "--json"])))
         found = json.loads(printed.stdout)["bins"]
@@ -159,9 +165,9 @@ def by_detections(campaign: store.Store) -> list[float]:
 def closure(workers: int) -> None:
     """Surveys that are drawn from a pool of whole searches, through the real commands."""
     campaign, transiting = pool(workers), pool_planets()[1]
-    for factor, surveys in SURVEYS.items():
-        rates = factor * RATE_FACTOR * population.PLANETS[ROWS, COLUMNS].sum(axis=0) / 100
-        trial = partial(survey_trial, campaign, SURVEY_STARS * rates.sum() * transiting)
+    for factor, (surveys, size) in SURVEYS.items():
+        rates = factor * RATE_FACTOR * population.PLANETS[ROWS].sum(axis=0) / 100
+        trial = partial(survey_trial, campaign, size, size * rates[COLUMNS].sum() * transiting)
         with ProcessPoolExecutor(workers) as executor:
             found = list(executor.map(trial, range(surveys)))
         for (name, column), bins in zip(BINS.items(), zip(*found, strict=True), strict=True):
