@@ -24,7 +24,7 @@ from ..progress import Meter
 from ..stages import FAILED, PENDING
 from ..store.atomic import write_atomically
 from ..store.checkpoint import FORMAT_VERSION
-from ..store.encoding import dumps, method_of, read_events, read_rows, read_timeline
+from ..store.encoding import dumps, method_of, read_events, read_rows, read_text, read_timeline
 from ..store.folder import Store
 from ..store.migration import restore_config
 from ..targets import file_digest
@@ -65,9 +65,9 @@ def read_catalogue(store: Store, binaries: Path | None, is_wanted: Callable[[Row
         log.warning("Of %d targets, %d are pending and %d failed", counts["total"], counts[PENDING], counts[FAILED])
     candidates, events = _Batches(candidate_table, "disposition"), _Batches(event_table, "source_offset_arcsec")
     for file in _results(store, listing):
-        attrs = file.attrs
-        about = {"target": attrs["target"], "time_system": attrs["time_system"], "preset": settings["config"]["preset"]}
-        about |= {"version": attrs["package_version"], "method": method_of(file)}
+        about: Row = {name: read_text(file, name) for name in ("target", "time_system")}
+        about |= {"preset": settings["config"]["preset"], "version": read_text(file, "package_version")}
+        about["method"] = method_of(file)
         rows, dips = read_rows(file), [*filter(is_wanted, read_events(file))] if is_wanted else []
         check.add(rows, dips, about["time_system"], *read_timeline(file))
         candidates.extend(row | about for row in rows)

@@ -77,7 +77,7 @@ class Checkpoint:
             return method_of(file)
 
     def open(self) -> h5py.File:
-        return h5py.File(io.BytesIO(bytes(USER_BLOCK_BYTES) + self.body), "r")
+        return h5py.File(h5py.h5f.open_file_image(bytes(USER_BLOCK_BYTES) + self.body))
 
 
 @contextmanager

@@ -32,6 +32,8 @@ from fastmes.survey.maps import StarMap
 from .migration import restore_config
 
 CHANCE_STEPS = 255
+TEXT = h5py.string_dtype()
+TEXT_IN_MEMORY = h5py.h5t.py_create(TEXT)
 # Fields of a result that have their own place in the file, or none. The rest go in the attribute `details`.
 PLACED = (
     "target",
@@ -119,7 +121,7 @@ def write_map(file: h5py.File, one: StarMap, target: str, methods: Sequence[int]
 
 def read_map(file: h5py.File) -> tuple[str, set[int], StarMap]:
     """The target, the methods and the map."""
-    about = json.loads(file.attrs["about"])
+    about = json.loads(read_text(file, "about"))
     steps, transiting = zlib.decompress(_array(file, b"chance").data), _array(file, b"transiting")
     chance = np.frombuffer(steps, np.uint8).reshape(*transiting.shape, -1) / CHANCE_STEPS
     one = StarMap(tuple(about["period_range_d"]), chance, transiting, _build(Star, about["star"]))
@@ -128,19 +130,31 @@ def read_map(file: h5py.File) -> tuple[str, set[int], StarMap]:
 
 def read_events(file: h5py.File) -> list[dict[str, Any]]:
     """The first release stored none."""
-    return json.loads(file.attrs.get("events", "[]"))
+    return json.loads(read_text(file, "events", "[]"))
 
 
 def read_timeline(file: h5py.File) -> tuple[Place | None, Timeline]:
     """The first release stored neither."""
-    stored = json.loads(file.attrs.get("timeline", "{}"))
+    stored = json.loads(read_text(file, "timeline", "{}"))
     place = stored.pop("place", None)
     return place and Place(**place), _build(Timeline, stored)
 
 
 def method_of(file: h5py.File) -> int:
     """The first release did not store it."""
-    return int(file.attrs.get("method", 1))
+    method = np.ones((), np.int64)
+    if h5py.h5a.exists(file.id, b"method"):
+        h5py.h5a.open(file.id, b"method").read(method, h5py.h5t.NATIVE_INT64)
+    return int(method)
+
+
+def read_text(file: h5py.File, name: str, default: str | None = None) -> str:
+    """An attribute, in a third of the time that `file.attrs` takes."""
+    if default is not None and not h5py.h5a.exists(file.id, name.encode()):
+        return default
+    text = np.empty((), TEXT)
+    h5py.h5a.open(file.id, name.encode()).read(text, TEXT_IN_MEMORY)
+    return text.item().decode(errors="surrogateescape")
 
 
 def read_rows(file: h5py.File) -> list[dict[str, Any]]:
