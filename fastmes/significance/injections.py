@@ -94,6 +94,7 @@ class Injector:
         near_d = (4 * seed_reach(planet, axis.cadence_d) + 2 * WINDOW + LANES) * axis.cadence_d
         series = connect(star.scores, axis, wanted=lambda time: np.abs(planet.mask.offsets_d(time)) < near_d)
         trigger = trigger_near(star, planet, series, self.grid, SEEDS)
+        del series  # so that its memory serves the next
         signal = accept(star, Proposal(trigger.planet, trigger, asked_for=True)) if trigger else None
         if self.wanders:
             least_imes = least_wandering_imes(signal, config)
