@@ -5,6 +5,7 @@ import json
 import logging
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,7 +23,7 @@ from fastmes.vetting.shared_times import SharedTimes
 
 from ..progress import Meter
 from ..stages import FAILED, PENDING
-from ..store.atomic import write_atomically
+from ..store.atomic import Pieces, write_atomically
 from ..store.checkpoint import FORMAT_VERSION
 from ..store.encoding import dumps, method_of, read_events, read_rows, read_text, read_timeline
 from ..store.folder import Store
@@ -35,7 +36,8 @@ log = logging.getLogger("fastmes")
 
 SUFFIXES = (".csv", ".ecsv", ".fits")
 # Rows are turned into columns this many at a time, since as dicts they take ten times the memory.
-BATCH_ROWS = 10_000
+BATCH_ROWS = 2500
+FITS_BLOCK_BYTES = 2880
 # Where a spreadsheet could start a formula. It may split at another locale's separator, and then ignores our quotes.
 FORMULA_START = re.compile(r"""^(?=[=+\-@\s#])|(?<=[;,\t\r\n])(?=[\s"]*[=+\-@])|^(?="+[=+\-@])""")
 TEXTS = {"target", "parent"}  # users' own
@@ -107,8 +109,10 @@ class _Batches:
 
     def joined(self) -> Table:
         self._convert()
-        tables, self._tables = self._tables, []
-        return vstack(tables)
+        tables, self._tables, columns = self._tables, [], []
+        for name in tables[0].colnames:  # one at a time, so that the whole is never held twice
+            columns.append(vstack([Table([table.columns.pop(name)], copy=False) for table in tables])[name])
+        return Table(columns, copy=False)
 
     def _convert(self) -> None:
         table = self._make(self._rows)
@@ -120,7 +124,9 @@ class _Batches:
 
 def _by_target(table: Table, meta: dict[str, Any]) -> Table:
     names = np.asarray(table["target"])
-    table = table[np.lexsort((names, np.char.str_len(names)))]  # stable, and KIC 900 comes before KIC 1000
+    order = np.lexsort((names, np.char.str_len(names)))  # stable, and KIC 900 comes before KIC 1000
+    for column in table.itercols():
+        column[:] = column[order]
     table.meta = meta
     return table
 
@@ -142,7 +148,7 @@ def write_catalog(store: Store, path: Path, binaries: Path | None = None, events
     return len(table)
 
 
-def as_text(table: Table, suffix: str) -> bytes:
+def as_text(table: Table, suffix: str) -> Pieces:
     """In batches, since astropy makes a string of every cell first."""
     if "target" in table.colnames:
         table["target"] = Column([FORMULA_START.sub("'", name) for name in table["target"].tolist()], dtype=str)
@@ -160,10 +166,10 @@ def as_text(table: Table, suffix: str) -> bytes:
         return text.getvalue().encode()
 
     header, starts = written(slice(0)), range(0, len(table), BATCH_ROWS)
-    return b"".join([header, *(written(slice(start, start + BATCH_ROWS))[len(header) :] for start in starts)])
+    return lambda: chain([header], (written(slice(start, start + BATCH_ROWS))[len(header) :] for start in starts))
 
 
-def _fits(table: Table, extension_name: str) -> bytes:
+def _fits(table: Table, extension_name: str) -> Pieces:
     for column in TEXTS.intersection(table.colnames):
         table[column] = Column([(name or "").encode("unicode_escape") for name in table[column].tolist()], dtype=bytes)
     meta = table.meta
@@ -180,9 +186,19 @@ def _fits(table: Table, extension_name: str) -> bytes:
     radii = {name: str(column.unit) for name, column in table.columns.items() if name.endswith("_earth")}
     for name in radii:
         table[name].unit = None
-    extension = fits.table_to_hdu(table, character_as_bytes=True)
-    for name, unit in radii.items():
-        extension.columns[name].unit = unit
-    image = io.BytesIO()
-    extension.writeto(image)
-    return image.getvalue()
+
+    def pieces() -> Iterator[bytes]:
+        for start in range(0, max(len(table), 1), BATCH_ROWS):
+            extension = fits.table_to_hdu(table[start : start + BATCH_ROWS], character_as_bytes=True)
+            image = io.BytesIO()
+            for name, unit in radii.items():
+                extension.columns[name].unit = unit
+            extension.writeto(image)
+            header, size = extension.header.copy(), extension.size
+            if start == 0:
+                header["NAXIS2"] = len(table)
+                yield image.getvalue()[:FITS_BLOCK_BYTES] + header.tostring().encode()
+            yield image.getvalue()[FITS_BLOCK_BYTES + len(header.tostring()) :][:size]
+        yield bytes(-len(table) * header["NAXIS1"] % FITS_BLOCK_BYTES)
+
+    return pieces

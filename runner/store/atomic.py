@@ -7,7 +7,7 @@ import re
 import secrets
 import socket
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -18,20 +18,21 @@ _WRITER = re.compile(r"\.([0-9a-f]{12})-(\d{1,9})-")
 ABANDONED_AFTER_S = 86_400.0  # far longer than any write, or than the clocks of two machines differ
 STALE_WAITS_S = (0.01, 0.1, 0.5, 2.0)
 Value = TypeVar("Value")
+Pieces = Callable[[], Iterable[bytes]]  # of a file that is too large to hold; a write may start again
 
 
 class WriteError(OSError):
     """A file could not be written, as on a full disk. This is no fault of a target, and stops a run."""
 
 
-def write_atomically(path: Path, data: bytes, *, replace: bool = True) -> None:
+def write_atomically(path: Path, data: bytes | Pieces, *, replace: bool = True) -> None:
     """Write under a temporary name, sync and rename. Without `replace`, a file that is there stays."""
     temporary = path.with_name(f".{_machine()}-{os.getpid()}-{secrets.token_hex(8)}{TEMPORARY}")
 
     def write() -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         with temporary.open("wb") as file:
-            file.write(data)
+            file.writelines(data() if callable(data) else [data])
             file.flush()
             os.fsync(file.fileno())
         if replace:
