@@ -56,7 +56,7 @@ def measure(scratch: Path, targets: int, files: int, workers: int, survey: bool)
         for stage in path.parent.glob(path.name.replace(last_stage, "*")):
             stage.unlink()
     figures["resume_with_10_left"] = watched(*run, diary=scratch / "diary")
-    for suffix in ("csv", "fits"):
+    for suffix in ("csv", "fits", "ecsv"):
         figures[f"catalog_{suffix}"] = watched(*FASTMES, "catalog", out, "--out", scratch / f"all.{suffix}")
     if survey:
         figures["completeness"] = watched(*FASTMES, "completeness", out, "--out", scratch / "sum.fits")
