@@ -109,10 +109,8 @@ class _Batches:
 
     def joined(self) -> Table:
         self._convert()
-        tables, self._tables, columns = self._tables, [], []
-        for name in tables[0].colnames:  # one at a time, so that the whole is never held twice
-            columns.append(vstack([Table([table.columns.pop(name)], copy=False) for table in tables])[name])
-        return Table(columns, copy=False)
+        tables, self._tables = self._tables, []
+        return vstack(tables)
 
     def _convert(self) -> None:
         table = self._make(self._rows)
@@ -124,9 +122,7 @@ class _Batches:
 
 def _by_target(table: Table, meta: dict[str, Any]) -> Table:
     names = np.asarray(table["target"])
-    order = np.lexsort((names, np.char.str_len(names)))  # stable, and KIC 900 comes before KIC 1000
-    for column in table.itercols():
-        column[:] = column[order]
+    table = table[np.lexsort((names, np.char.str_len(names)))]  # stable, and KIC 900 comes before KIC 1000
     table.meta = meta
     return table
 

@@ -95,8 +95,12 @@ def read_triggers(store: Store, sample: Sample, binaries: Path | None) -> tuple[
 
 def triggers_of(table: Table, config: Config) -> Triggers:
     """One whose fit could not be sampled has its radius alone."""
-    radii = [np.where(np.ma.getmaskarray(table[name]), table["radius_earth"], table[name]) for name in RADIUS_COLUMNS]
-    depth_error_share = np.ma.filled(np.ma.asarray(table["depth_err_ppm"]), 0.0) / np.asarray(table["depth_ppm"])
+
+    def filled(name: str, otherwise: float | np.ndarray) -> np.ndarray:
+        return np.where(np.ma.getmaskarray(table[name]), otherwise, table[name])
+
+    radii = [filled(name, table["radius_earth"]) for name in RADIUS_COLUMNS]
+    depth_error_share = filled("depth_err_ppm", 0.0) / np.asarray(table["depth_ppm"])
     period_d, p_planet = (np.array(table[name], dtype=float) for name in ("period_d", "p_planet"))
     return Triggers.of(
         period_d, population_radii(np.transpose(radii), depth_error_share), p_planet, config.significance

@@ -80,8 +80,8 @@ def write_result(file: h5py.File, result: Result) -> None:
 
 
 def read_result(file: h5py.File) -> Result:
-    config = json.loads(file.attrs["settings"])["config"]
-    details = json.loads(file.attrs["details"])
+    config = json.loads(read_text(file, "settings"))["config"]
+    details = json.loads(read_text(file, "details"))
     candidates = []
     for index, (row, rest) in enumerate(zip(read_rows(file), details["candidates"], strict=True)):
         group = file.get(f"evidence/{index}")
@@ -93,11 +93,11 @@ def read_result(file: h5py.File) -> Result:
         Result,
         details
         | {
-            "target": file.attrs["target"],
-            "time_system": file.attrs["time_system"],
+            "target": read_text(file, "target"),
+            "time_system": read_text(file, "time_system"),
             "method": method_of(file),
             "events": [_build(Event, event) for event in read_events(file)],
-            "timing_s": json.loads(file.attrs["timing_s"]),
+            "timing_s": json.loads(read_text(file, "timing_s")),
             "masked": [_build(Mask, mask) for mask in details["masked"]],
             "star": _build(Star, details["star"]),
             "config": restore_config(config),
