@@ -11,7 +11,7 @@ import numpy as np
 
 ALIGNMENT = 64  # bytes; a vector that straddles two cache lines costs two loads
 MOST_SPARE_BYTES = 100_000_000
-HEADROOM, MOST_SLACK = 1.15, 1.6  # so that one block serves segments of about the same length
+HEADROOM, MOST_SLACK = 1.03, 1.3  # so that one block serves segments of about the same length
 _spare: list[np.ndarray] = []
 _lock = threading.Lock()
 

@@ -74,6 +74,11 @@ class StarContext:
         """With the planet's transits scored in noise that is measured without them."""
         return self.with_segments(with_hidden(self.segments, planet.mask))
 
+    def free_layout(self) -> None:
+        """So that its memory serves a rival. It is made again if it is needed."""
+        for name in ("series", "trains"):
+            vars(self).pop(name, None)
+
     @property
     def observed_d(self) -> float:
         """The days in segments, which leaves out the gaps between them."""

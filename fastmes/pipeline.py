@@ -99,6 +99,7 @@ def search(
     )
     if not significance:
         return result
+    del left, loop, cleared  # and with them the scores
     return add_significance(
         result, scrambles=scrambles, injections=injections, seed=seed, threads=threads, progress=progress
     )

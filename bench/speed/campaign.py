@@ -195,15 +195,17 @@ def scaling(sample: Sample, targets: int) -> Figures:
 
 
 @click.option("--targets", default=500, show_default=True)
+@click.option("--significance", is_flag=True, help="At a small budget, and with completeness.")
 @on_real_stars
-def memory(sample: Sample, targets: int) -> Figures:
+def memory(sample: Sample, targets: int, significance: bool) -> Figures:
     """One worker's resident memory over many targets."""
     source = sample.copies(targets)
     fifths: list[list[float]] = [[] for _ in range(5)]
-    workers = set()
-    with started(*sample.command("many", "--workers", 1, source=source), stderr=subprocess.DEVNULL) as process:
+    workers, stage = set(), "completeness" if significance else "search"
+    more = ["--scrambles", 200, "--injections", 8, "--completeness"] * significance
+    with started(*sample.command("many", "--workers", 1, *more, source=source), stderr=subprocess.DEVNULL) as process:
         while process.poll() is None:
-            if 0 < (done := len(checkpoints(sample.scratch / "many", "search"))) < targets:
+            if 0 < (done := len(checkpoints(sample.scratch / "many", stage))) < targets:
                 for worker in psutil.Process(process.pid).children():
                     workers.add(worker.pid)
                     fifths[5 * done // targets].append(worker.memory_info().rss / 1e6)

@@ -56,6 +56,7 @@ def accept(star: StarContext, proposal: Proposal, least_imes: float = -np.inf, a
         if lies_within(planet, shown, star.axis.span_d):
             break
         # The fold saw only part of the transit, and the rest was taken for noise.
+        best.star.free_layout()
         shown, again = planet, scored(star, Proposal(planet, swamps=True, wanders=proposal.wanders), aliases=False)
         best = Scored(max(again.trigger, best.trigger, key=lambda one: one.imes), again.star) if again else best
     with star.clock.stage("fit"):

@@ -44,6 +44,8 @@ def scored(star: StarContext, proposal: Proposal, aliases: bool = True) -> Score
 
     def without_itself(hidden: Planet, best: Scored | None) -> Scored | None:
         for _ in range(MOST_MEASUREMENTS):
+            if best:
+                best.star.free_layout()
             cleared = star.hiding(hidden)
             trigger = best_near(cleared, hidden) if cleared.events else None
             # Noise gains too from being hidden, and scrambles cannot be. But noise is never strong.

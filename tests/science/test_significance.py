@@ -1,4 +1,5 @@
 import tracemalloc
+import weakref
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -174,6 +175,20 @@ def test_a_fixed_budget_is_spent_exactly_and_memory_does_not_grow_with_it():
         tracemalloc.stop()
         assert (evidence.n_scrambles, evidence.n_injections) == (scrambles, injections)
     assert peaks[2] < 1.15 * peaks[1]
+
+
+def test_no_layout_outlives_its_use(monkeypatch):
+    alive, counts, connect = weakref.WeakSet(), [], fastmes.context.connect
+
+    def counted(*arguments):
+        alive.add(series := connect(*arguments))
+        counts.append(len(alive))
+        return series
+
+    monkeypatch.setattr(fastmes.context, "connect", counted)
+    curve = with_planet(CURVE, planet_of_snr(CURVE, 60, 5.3, 140.0, 4.0))
+    fastmes.search(curve, period=(4, 8), significance=True, scrambles=100, injections=8)
+    assert max(counts) == 3  # the two that are scrambled, and one of the injection
 
 
 def test_the_odds_follow_the_planet_rate():
