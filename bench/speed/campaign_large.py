@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+import sys
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -25,22 +26,26 @@ def make_tree(folder: Path, targets: int, files: int) -> None:
 
 
 def watched(*command: Any, diary: Path | None = None) -> dict[str, float]:
-    """A command's time and peak memory, without its children, and the time until its first search."""
-    figures = {"peak_mb": 0.0}
+    """A command's time and peak memory, without its children and with them, and the time until its first search."""
+    figures = {"peak_mb": 0.0, "peak_with_children_mb": 0.0}
     start = time.monotonic()
     env = {"STAND_IN_DIARY": diary} if diary else None
     with started(*command, env=env, stdout=subprocess.DEVNULL, stderr=None) as process:
         while process.poll() is None:
             with suppress(psutil.NoSuchProcess):
                 parent = psutil.Process(process.pid)
-                figures["peak_mb"] = max(figures["peak_mb"], parent.memory_info().rss / 1e6)
+                sizes = [one.memory_info().rss / 1e6 for one in (parent, *parent.children())]
+                figures["peak_mb"] = max(figures["peak_mb"], sizes[0])
+                figures["peak_with_children_mb"] = max(figures["peak_with_children_mb"], sum(sizes))
                 figures["cpu_s"] = sum(parent.cpu_times()[:2])
             if diary and "first_search_s" not in figures and diary.exists() and "search" in diary.read_text():
                 figures["first_search_s"] = time.monotonic() - start
                 figures["first_search_cpu_s"] = figures["cpu_s"]
             time.sleep(SAMPLE_S)
     assert process.returncode == 0
-    return figures | {"wall_s": time.monotonic() - start}
+    figures["wall_s"] = time.monotonic() - start
+    print({name: round(value, 1) for name, value in figures.items()}, file=sys.stderr, flush=True)
+    return figures
 
 
 def measure(scratch: Path, targets: int, files: int, workers: int, survey: bool) -> dict[str, Any]:

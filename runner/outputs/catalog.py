@@ -4,24 +4,24 @@ import io
 import json
 import logging
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import h5py
 import numpy as np
 from astropy.io import fits
 from astropy.table import Column, Table, vstack
 
 from fastmes.errors import InputError
 from fastmes.io.catalogues.binaries import read_binaries
-from fastmes.result import P_PLANET_CAVEAT
+from fastmes.lightcurve import Place
+from fastmes.result import P_PLANET_CAVEAT, Timeline
 from fastmes.tables import candidate_table, event_table, text_column
 from fastmes.version import VERSION
 from fastmes.vetting.shared_times import SharedTimes
 
-from ..progress import Meter
 from ..stages import FAILED, PENDING
 from ..store.atomic import Pieces, write_atomically
 from ..store.checkpoint import FORMAT_VERSION
@@ -30,6 +30,7 @@ from ..store.folder import Store
 from ..store.migration import restore_config
 from ..targets import file_digest
 from .crosscheck import Crosscheck
+from .parallel import read_each
 from .status import counts_of, target_states
 
 log = logging.getLogger("fastmes")
@@ -66,12 +67,10 @@ def read_catalogue(store: Store, binaries: Path | None, is_wanted: Callable[[Row
     if counts[PENDING] or counts[FAILED]:
         log.warning("Of %d targets, %d are pending and %d failed", counts["total"], counts[PENDING], counts[FAILED])
     candidates, events = _Batches(candidate_table, "disposition"), _Batches(event_table, "source_offset_arcsec")
-    for file in _results(store, listing):
-        about: Row = {name: read_text(file, name) for name in ("target", "time_system")}
-        about |= {"preset": settings["config"]["preset"], "version": read_text(file, "package_version")}
-        about["method"] = method_of(file)
-        rows, dips = read_rows(file), [*filter(is_wanted, read_events(file))] if is_wanted else []
-        check.add(rows, dips, about["time_system"], *read_timeline(file))
+    stars = read_each(partial(_read_star, store, is_wanted), list(listing.items()), "Reading")
+    for about, rows, dips, place, timeline in filter(None, stars):
+        about["preset"] = settings["config"]["preset"]
+        check.add(rows, dips, about["time_system"], place, timeline)
         candidates.extend(row | about for row in rows)
         events.extend(row | about for row in dips)
     tables = [candidates.joined(), events.joined()]
@@ -87,13 +86,17 @@ def read_catalogue(store: Store, binaries: Path | None, is_wanted: Callable[[Row
     return Catalogue(_by_target(tables[0], meta), _by_target(tables[1], meta | {"comments": []}), check.times)
 
 
-def _results(store: Store, listing: Mapping[str, list[str]]) -> Iterator[h5py.File]:
-    with Meter(unit="star") as meter:
-        for index, (key, stages) in enumerate(listing.items()):
-            meter("Reading", index, len(listing))
-            if checkpoint := store.read_result(key, stages):
-                with checkpoint.open() as file:
-                    yield file
+def _read_star(
+    store: Store, is_wanted: Callable[[Row], bool] | None, listed: tuple[str, list[str]]
+) -> tuple[Row, list[Row], list[Row], Place | None, Timeline] | None:
+    """Its provenance, candidates, events, place and timeline, if it has a result."""
+    if (checkpoint := store.read_result(*listed)) is None:
+        return None
+    with checkpoint.open() as file:
+        about: Row = {name: read_text(file, name) for name in ("target", "time_system")}
+        about |= {"version": read_text(file, "package_version"), "method": method_of(file)}
+        events = [*filter(is_wanted, read_events(file))] if is_wanted else []
+        return about, read_rows(file), events, *read_timeline(file)
 
 
 class _Batches:

@@ -3,10 +3,8 @@
 import hashlib
 import json
 import logging
-import multiprocessing
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from operator import itemgetter
@@ -29,6 +27,7 @@ from ..store.record import reading_settings
 from ..targets import Target, star_named
 from .catalog import read_catalogue
 from .crosscheck import FINDINGS, with_findings
+from .parallel import in_order
 
 log = logging.getLogger("fastmes")
 
@@ -58,11 +57,10 @@ def write_report(store: Store, wanted: Sequence[str], workers: int, binaries: Pa
     listed = {*table["target"].tolist(), *events["target"].tolist()}
     findings = _findings(table, events, {name for name in listed if name in asked or page_name(name) in drawn})
     stale = [name for name in dict.fromkeys(names) if not _page_is_current(store, folder, name, findings[name])]
-    missing = 0
+    pages, missing = [(name, findings[name]) for name in stale], 0
+    problems = in_order(partial(_draw, store, folder), pages, min(workers, len(pages) // PAGES_A_WORKER))
     with Meter(unit="page") as meter:
-        for index, (name, problem) in enumerate(
-            zip(stale, _draw_all(store, folder, {name: findings[name] for name in stale}, workers), strict=True)
-        ):
+        for index, (name, problem) in enumerate(zip(stale, problems, strict=True)):
             meter("Pages", index + 1, len(stale))
             if problem:
                 log.warning("No page for %s: %s", name, problem)
@@ -119,18 +117,9 @@ def _page_is_current(store: Store, folder: Path, name: str, findings: Findings) 
     return all(path.stat().st_mtime < page.stat().st_mtime for path in results if path.exists())
 
 
-def _draw_all(store: Store, folder: Path, stars: dict[str, Findings], workers: int) -> Iterator[str | None]:
-    draw = partial(_draw, store, folder)
-    workers = min(workers, len(stars) // PAGES_A_WORKER)
-    if workers < 2:
-        yield from map(draw, stars, stars.values())
-        return
-    with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
-        yield from pool.map(draw, stars, stars.values())
-
-
-def _draw(store: Store, folder: Path, name: str, findings: Findings) -> str | None:
+def _draw(store: Store, folder: Path, page: tuple[str, Findings]) -> str | None:
     """Write one star's page from its result and its input files, or say why not."""
+    name, findings = page
     checkpoint = store.read_result(key_of(name))
     if checkpoint is None:
         return "its result is gone"

@@ -3,6 +3,7 @@
 import shlex
 from collections import Counter
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import NoReturn
 
@@ -11,19 +12,19 @@ from astropy.table import Table
 
 from fastmes.config import Config
 from fastmes.errors import InputError
-from fastmes.survey.maps import Survey, check_mappable
+from fastmes.survey.maps import StarMap, Survey, check_mappable
 from fastmes.survey.rates import described
 from fastmes.survey.triggers import Triggers, population_radii
 from fastmes.vetting.disposition import CANDIDATE
 
 from ..campaign.discovery import remembered_source
-from ..progress import Meter
 from ..stages import COMPLETENESS, DONE, FAILED, PENDING
 from ..store.encoding import read_map
 from ..store.folder import Store, key_of, state_of
 from ..store.migration import restore_config, upgraded_config
 from ..store.record import options_of
 from .catalog import read_catalogue
+from .parallel import read_each
 from .selection import Selection
 
 RADIUS_COLUMNS = ["radius_low_earth", "radius_earth", "radius_high_earth"]
@@ -56,19 +57,17 @@ def read_sample(store: Store, selection: Selection, significance: bool) -> Sampl
         _refuse(store, f"has {pending:,} unfinished targets", significance)
     left_out = {name: states[key] for key, name in names.items() if states[key] != DONE}
     survey, targets, methods = Survey(), [], set()
-    with Meter(unit="star") as meter:
-        for index, key in enumerate(done := [key for key, state in states.items() if state == DONE]):
-            meter("Completeness", index, len(done))
-            if (checkpoint := store.read(key, COMPLETENESS)) is None:
-                _refuse(store, "has a damaged checkpoint", significance)
-            with checkpoint.open() as file:
-                target, own_methods, one = read_map(file)
-            methods |= own_methods
-            if reason := selection.verdict(target, one.star) or "no radius" * (one.star.radius is None):
-                left_out[target] = reason
-            else:
-                survey.add(one)
-                targets.append(target)
+    done = [key for key, state in states.items() if state == DONE]
+    for stored in read_each(partial(_stored_map, store), done, "Completeness"):
+        if stored is None:
+            _refuse(store, "has a damaged checkpoint", significance)
+        target, own_methods, one = stored
+        methods |= own_methods
+        if reason := selection.verdict(target, one.star) or "no radius" * (one.star.radius is None):
+            left_out[target] = reason
+        else:
+            survey.add(one)
+            targets.append(target)
     _check_methods(store, methods, significance)
     sample = Sample(restore_config(settings["config"]), survey, targets, left_out, max(methods, default=0))
     if not targets:
@@ -105,6 +104,13 @@ def triggers_of(table: Table, config: Config) -> Triggers:
     return Triggers.of(
         period_d, population_radii(np.transpose(radii), depth_error_share), p_planet, config.significance
     )
+
+
+def _stored_map(store: Store, key: str) -> tuple[str, set[int], StarMap] | None:
+    if (checkpoint := store.read(key, COMPLETENESS)) is None:
+        return None
+    with checkpoint.open() as file:
+        return read_map(file)
 
 
 def _check_methods(store: Store, methods: set[int], significance: bool) -> None:

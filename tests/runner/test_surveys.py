@@ -13,6 +13,7 @@ from astropy.table import Table
 from campaign_harness import STAND_IN, checkpoints, completed
 
 from fastmes.errors import InputError
+from fastmes.runner.outputs import parallel
 from fastmes.runner.outputs.selection import NO_VALUE, NOT_SELECTED, Selection
 from fastmes.star import Star
 
@@ -85,6 +86,23 @@ def test_the_outputs_agree_and_name_every_star_that_is_left_out(survey, fastmes_
         "KIC 3": "no radius",
     }
     assert "1 no radius" in (tmp_path / "index.html").read_text()
+
+
+def test_several_readers_give_what_one_does_and_warn_of_damage(survey, fastmes_command, tmp_path, monkeypatch, capfd):
+    out = shutil.copytree(survey.out, tmp_path / "out")
+    (damaged := checkpoints(out, "significance")[0]).write_bytes(b"spoilt")
+
+    def outputs():
+        fastmes_command("catalog", out, "--out", tmp_path / "all.csv")
+        rates = fastmes_command("occurrence", out, "--bin", 30, 500, 1, 4, "--json").stdout
+        return (tmp_path / "all.csv").read_text(), rates
+
+    alone = outputs()
+    assert "damaged" not in capfd.readouterr().err  # only other processes write past the command's own stream
+    for name, value in {"STARS_A_READER": 4, "STARS_AT_ONCE": 2, "AHEAD": 1, "usable_cores": lambda: 2}.items():
+        monkeypatch.setattr(parallel, name, value)
+    assert outputs() == alone
+    assert f"Warning: {damaged} is damaged" in capfd.readouterr().err
 
 
 def test_stars_are_selected_by_any_column_of_a_table(survey, fastmes_command, tmp_path):
