@@ -31,7 +31,7 @@ from tests.campaign_harness import FASTMES, completed
 PLANET_STARS, EMPTY_STARS, BATCH, OVERDRAW = 2000, 1260, 340, 5  # in the pool, whose first stars are the empty ones
 RATE_FACTOR = 30.0
 # Surveys and their stars, by the true rate over the reference. Those with no planets would share most of their stars.
-SURVEYS = {0.0: (10, 540), 1 / 3: (200, 1260), 1.0: (200, 540), 3.0: (200, 540)}
+SURVEYS = {0.0: (10, 540), 1 / 3: (300, 1260), 1.0: (300, 540), 3.0: (300, 540)}
 COMPARED = 50  # of each kind are fitted again, by their detections alone
 ROWS, COLUMNS = slice(1, 5), slice(1, 4)  # of the table of planets: 40-251 d and 1-8 Earth radii
 PERIODS_D = tuple(10 ** (population.FIRST_LOG10_PERIOD + 0.2 * row) for row in (ROWS.start, ROWS.stop))
@@ -117,9 +117,20 @@ def pool(workers: int) -> Path:
     return folder / "campaign"
 
 
-def survey_of(campaign: Path, size: int, planets: float, rng: np.random.Generator, folder: Path) -> None:
-    """Stars of the pool, none twice, with a Poisson number of transiting planets. Each host is equally common."""
-    chosen = (EMPTY_STARS + 1 + rng.choice(PLANET_STARS, rng.poisson(planets), replace=False)).tolist()
+def flattening(kic: int, body: Body) -> float:
+    """How much commoner a planet of the pool is if each range of radius keeps its rate, but is flat in log period."""
+    told = host_star(kic)
+    true_radius = told.radius * population.radii_of(body.period_d, told) / body.radii
+    column = np.digitize(body.ratio * true_radius * population.EARTH_RADII_PER_SUN, population.RADIUS_EDGES_EARTH) - 1
+    row = int((np.log10(body.period_d) - population.FIRST_LOG10_PERIOD) / 0.2)
+    return population.PLANETS[ROWS, column].mean() / population.PLANETS[row, column]
+
+
+def survey_of(campaign: Path, size: int, expected: np.ndarray, rng: np.random.Generator, folder: Path) -> None:
+    """Stars of the pool, none twice, with a Poisson number of planets, each as `expected`. Hosts are equally common."""
+    count = rng.poisson(expected.sum())
+    drawn = rng.choice(PLANET_STARS, count, replace=False, p=expected / expected.sum()).tolist() if count else []
+    chosen = [EMPTY_STARS + 1 + one for one in drawn]
     for kic in dwarfs():
         room = size // len(dwarfs()) - sum(member(one)[0] == kic for one in chosen)
         empty = [one for one in range(1, EMPTY_STARS + 1) if member(one)[0] == kic]
@@ -137,9 +148,9 @@ def box_of(column: int) -> Box:
     return Box(PERIODS_D, tuple(population.RADIUS_EDGES_EARTH[column : column + 2]))
 
 
-def survey_trial(campaign: Path, size: int, planets: float, index: int) -> list[dict]:
+def survey_trial(campaign: Path, size: int, expected: np.ndarray, index: int) -> list[dict]:
     with TemporaryDirectory() as scratch:
-        survey_of(campaign, size, planets, np.random.default_rng([43, round(planets), index]), Path(scratch))
+        survey_of(campaign, size, expected, np.random.default_rng([43, round(expected.sum()), index]), Path(scratch))
         bins = [word for column in BINS.values() for word in ("--bin", *np.ravel(box_of(column)))]
         printed = CliRunner().invoke(main, list(map(str, ["occurrence", scratch, *bins, "--json"])))
         found = json.loads(printed.stdout)["bins"]
@@ -163,11 +174,24 @@ def by_detections(campaign: store.Store) -> list[float]:
 
 
 def closure(workers: int) -> None:
-    """Surveys that are drawn from a pool of whole searches, through the real commands."""
+    """Surveys of a population that is flat in log period, as the fit of a bin takes it to be."""
+    run_surveys(np.array([flattening(*one) for one in pool_planets()[0]]), workers)
+
+
+def stepped(workers: int) -> None:
+    """The same with the reference's own steps in period, which no bin follows."""
+    run_surveys(np.ones(PLANET_STARS), workers)
+
+
+def run_surveys(weights: np.ndarray, workers: int) -> None:
+    """They are drawn from a pool of whole searches, and go through the real commands."""
     campaign, transiting = pool(workers), pool_planets()[1]
+    whole = store.Store(campaign)
+    radii = read_triggers(whole, read_sample(whole, Selection(), significance=True), None)[0]["radius_earth"]
+    print("Triggers in the pool:", {name: np.histogram(radii, box_of(at)[1])[0].item() for name, at in BINS.items()})
     for factor, (surveys, size) in SURVEYS.items():
         rates = factor * RATE_FACTOR * population.PLANETS[ROWS].sum(axis=0) / 100
-        trial = partial(survey_trial, campaign, size, size * rates[COLUMNS].sum() * transiting)
+        trial = partial(survey_trial, campaign, size, size * rates[COLUMNS].sum() * transiting * weights / PLANET_STARS)
         with ProcessPoolExecutor(workers) as executor:
             found = list(executor.map(trial, range(surveys)))
         for (name, column), bins in zip(BINS.items(), zip(*found, strict=True), strict=True):
@@ -203,4 +227,4 @@ def published(workers: int) -> None:
 
 
 if __name__ == "__main__":
-    trials.main([closure, published], __doc__)
+    trials.main([closure, stepped, published], __doc__)
