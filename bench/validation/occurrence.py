@@ -28,10 +28,11 @@ from fastmes.survey.bins import rate_in
 from fastmes.survey.maps import CANDIDATE, Box, Survey
 from tests.campaign_harness import FASTMES, completed
 
-PLANET_STARS, EMPTY_STARS, BATCH, OVERDRAW = 2000, 1260, 340, 5  # in the pool, whose first stars are the empty ones
+POOL, WITH_PLANETS = range(1, 4521), range(1261, 3261)  # the stars' numbers
+PLANET_STARS, BATCH, OVERDRAW = len(WITH_PLANETS), 340, 5
 RATE_FACTOR = 30.0
 # Surveys and their stars, by the true rate over the reference. Those with no planets would share most of their stars.
-SURVEYS = {0.0: (10, 540), 1 / 3: (300, 1260), 1.0: (300, 540), 3.0: (300, 540)}
+SURVEYS = {0.0: (30, 540), 1 / 3: (250, 1260), 1.0: (250, 540), 3.0: (250, 540)}
 COMPARED = 50  # of each kind are fitted again, by their detections alone
 ROWS, COLUMNS = slice(1, 5), slice(1, 4)  # of the table of planets: 40-251 d and 1-8 Earth radii
 PERIODS_D = tuple(10 ** (population.FIRST_LOG10_PERIOD + 0.2 * row) for row in (ROWS.start, ROWS.stop))
@@ -76,9 +77,9 @@ def pool_planets() -> tuple[list[tuple[int, Body]], float]:
 
 
 def member(number: int) -> tuple[int, Body | None]:
-    """The host and the planet of a star of the pool. They count from 1."""
-    if number > EMPTY_STARS:
-        return pool_planets()[0][number - EMPTY_STARS - 1]
+    """The host and the planet of a star of the pool."""
+    if number in WITH_PLANETS:
+        return pool_planets()[0][WITH_PLANETS.index(number)]
     return dwarfs()[number % len(dwarfs())], None
 
 
@@ -99,15 +100,14 @@ def pool(workers: int) -> Path:
     """A real campaign on reordered real stars, which is staged in batches and resumes."""
     folder = trials.OUT / f"pool-{key_of(write_member, [CONFIG])}-{survey_digest()}"
     folder.mkdir(parents=True, exist_ok=True)
-    numbers = range(1, EMPTY_STARS + PLANET_STARS + 1)
-    hosts = [host_star(member(number)[0]) for number in numbers]
+    hosts = [host_star(member(number)[0]) for number in POOL]
     rows = [f"{at},{one.radius},{one.mass_or_solar},{one.teff_k},{one.logg}\n" for at, one in enumerate(hosts, 1)]
     (folder / "stars.csv").write_text("".join(["kepid,radius,mass,teff,logg\n", *rows]))
     lines = [f"{name} = {value}\n" for name, value in SETTINGS["significance"].items()]
     (folder / "settings.toml").write_text("".join(["[significance]\n", *lines]))
     options = ["--stars", folder / "stars.csv", "--config", folder / "settings.toml", "--period", *nulls.RANGE_D]
     listing = store.Store(folder / "campaign").listing()
-    left = [one for one in numbers if store.state_of(listing.get(store.key_of(f"KIC {one}"), ()), True, True) != "done"]
+    left = [one for one in POOL if store.state_of(listing.get(store.key_of(f"KIC {one}"), ()), True, True) != "done"]
     for first in range(0, len(left), BATCH):
         with TemporaryDirectory() as scratch:
             for number in left[first : first + BATCH]:
@@ -130,10 +130,10 @@ def survey_of(campaign: Path, size: int, expected: np.ndarray, rng: np.random.Ge
     """Stars of the pool, none twice, with a Poisson number of planets, each as `expected`. Hosts are equally common."""
     count = rng.poisson(expected.sum())
     drawn = rng.choice(PLANET_STARS, count, replace=False, p=expected / expected.sum()).tolist() if count else []
-    chosen = [EMPTY_STARS + 1 + one for one in drawn]
+    chosen = [WITH_PLANETS[one] for one in drawn]
     for kic in dwarfs():
         room = size // len(dwarfs()) - sum(member(one)[0] == kic for one in chosen)
-        empty = [one for one in range(1, EMPTY_STARS + 1) if member(one)[0] == kic]
+        empty = [one for one in POOL if member(one) == (kic, None)]
         chosen += rng.choice(empty, max(room, 0), replace=False).tolist()
     for path in campaign.glob("*.json"):
         shutil.copy(path, folder)

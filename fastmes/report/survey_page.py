@@ -12,7 +12,7 @@ from fastmes.report.summary import table_html
 from fastmes.survey.bins import Rate
 from fastmes.survey.maps import CANDIDATE, COUNTED, Box, Survey
 from fastmes.survey.published import published_rate
-from fastmes.survey.rates import Rates, bin_rows, is_empty, sentences
+from fastmes.survey.rates import Rates, bin_rows, sentences
 
 SHOWN_RADII_EARTH, STEPS, PANELS_A_ROW, MOST_PANELS = (0.4, 20.0), 120, 4, 16
 _CAVEATS = (
@@ -87,7 +87,7 @@ def _rates_panel(axes: Axes, period_d: tuple[float, float], bins: list[Rate]) ->
                 axes, one.box, 0.6, (theirs.low, theirs.rate, theirs.high) if theirs.rate else theirs.high, style.POINTS
             )
         if one.rate:
-            ours = one.rate.limit if is_empty(one) else (one.rate.low, one.rate.median, one.rate.high)
+            ours = one.rate.limit if one.is_empty else (one.rate.low, one.rate.median, one.rate.high)
             _point(axes, one.box, 0.4, ours, style.MODEL)
     if not axes.lines:
         style.say(axes, "Not searched")

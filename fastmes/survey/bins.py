@@ -19,12 +19,15 @@ LEAST_NEIGHBOUR = 0.1
 LEAST_EXPOSURE = 1e-6  # planets that would count, if each star had one; under this the bin was not searched
 SPARE_ROOTS = 4.0  # how far the root of a count may lie over that of the triggers; its error is a half
 NEGLIGIBLE_SHARE = 1e-9
+# A bin is empty if it holds fewer planets, or if its best rate is fewer e-folds likelier than noise alone: two sigma.
+EMPTY_PLANETS, EMPTY_EVIDENCE = 0.5, 2.0
 
 
 class Rate(NamedTuple):
     box: Box
     rate: Estimate | None  # None if the survey could have found nothing there
     planets: float  # the triggers, each by its chance to be a planet in the bin
+    is_empty: bool  # then only its upper limit means anything
     completeness: float  # the mean chance that a transiting planet counts
     edges_earth: np.ndarray  # of the bin and its two neighbours,
     densities: np.ndarray  # and their mean rates for an e-fold of period and of radius
@@ -39,7 +42,7 @@ def rate_in(box: Box, triggers: Triggers, survey: Survey) -> Rate:
     areas, exposures = np.array([[one.log_area, survey.exposure(one)] for one in boxes]).T
     completeness = float(survey.summed(COUNTED, *box.centres())[0].mean()) / survey.stars
     if exposures[1] < LEAST_EXPOSURE:
-        return Rate(box, None, 0.0, completeness, edges, np.zeros(3))
+        return Rate(box, None, 0.0, True, completeness, edges, np.zeros(3))
 
     # The unknowns are the roots of the three counts that are expected, in which that prior is flat.
     exposures = np.maximum(exposures, LEAST_NEIGHBOUR * exposures[1])
@@ -60,4 +63,6 @@ def rate_in(box: Box, triggers: Triggers, survey: Survey) -> Rate:
     fitted = gains * counts / (noise + gains @ counts)[:, None]
     planets = float(min(fitted[:, 1].sum(), fitted.sum(axis=1) @ shares[telling, 1]))
     rate = Estimate(*(root**2 / float(exposures[1]) for root in found.along(1)))
-    return Rate(box, rate, planets, completeness, edges, counts / exposures / areas)
+    alone = log_density(np.zeros(1), np.append(0, found.axes[1]), np.zeros(1)).ravel()
+    is_empty = planets < EMPTY_PLANETS or bool(alone.max() - alone[0] < EMPTY_EVIDENCE)
+    return Rate(box, rate, planets, is_empty, completeness, edges, counts / exposures / areas)

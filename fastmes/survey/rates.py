@@ -12,8 +12,6 @@ from fastmes.survey.quadrature import Estimate
 if TYPE_CHECKING:
     from astropy.table import Table
 
-EMPTY_PLANETS = 0.5  # a bin with fewer is shown as an upper limit
-
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Rates:
@@ -29,10 +27,6 @@ class Rates:
     method: int
 
 
-def is_empty(one: Rate) -> bool:
-    return one.planets < EMPTY_PLANETS
-
-
 def as_dict(rates: Rates) -> dict[str, Any]:
     """The object that `occurrence --json` prints."""
     law = rates.law
@@ -44,7 +38,7 @@ def as_dict(rates: Rates) -> dict[str, Any]:
         "bins": [
             _edges(one.box)
             | _named("rate", one.rate)
-            | {"is_limit": is_empty(one), "planets": one.planets, "completeness": one.completeness}
+            | {"is_limit": one.is_empty, "planets": one.planets, "completeness": one.completeness}
             | _named("hsu_rate", published_rate(one.box), limit=False)
             for one in rates.bins
         ],
@@ -65,7 +59,7 @@ def bin_rows(rates: Rates) -> list[list[str]]:
     for one in rates.bins:
         if one.rate is None:
             cells = ["not searched", ""]
-        elif is_empty(one):
+        elif one.is_empty:
             cells = [f"< {_short(one.rate.limit)}", ""]
         else:
             cells = [_short(one.rate.median), f"{_short(one.rate.low)}-{_short(one.rate.high)}"]

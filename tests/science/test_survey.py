@@ -122,6 +122,7 @@ def test_certain_planets_give_the_poisson_posterior(count):
     found = rate_in(BOX, triggers_of([1.4] * count, 1.0), survey_of(1000))
     assert found.rate == pytest.approx(gamma(count + 0.5).ppf([0.5, 0.1587, 0.8413, 0.95]) / 10, rel=0.03)
     assert found.planets == pytest.approx(count) and found.completeness == pytest.approx(1)
+    assert found.is_empty == (count == 0)
 
 
 def test_a_bin_that_was_not_searched_has_no_rate():
@@ -150,6 +151,13 @@ def test_intervals_cover_the_rate_of_doubtful_triggers_unless_they_count_as_cert
         covered.append([(one := rate_in(BOX, each, survey).rate).low < 0.4 < one.high for each in (triggers, certain)])
     right, wrong = np.mean(covered, axis=0)
     assert 0.55 < right < 0.82 and wrong < 0.1
+
+
+def test_noise_alone_gives_a_limit_though_its_triggers_add_up_to_a_planet():
+    rng, survey = np.random.default_rng(5), survey_of(10_000)
+    noise, planets = ([rate_in(BOX, doubtful(rng, count, 1.0), survey) for _ in range(20)] for count in (0, 40))
+    assert np.median([one.planets for one in noise]) > 0.5
+    assert sum(one.is_empty for one in noise) >= 18 and not any(one.is_empty for one in planets)
 
 
 def test_planets_that_scatter_in_from_a_full_neighbour_are_given_back():
