@@ -175,21 +175,22 @@ def by_detections(campaign: store.Store) -> list[float]:
 
 def closure(workers: int) -> None:
     """Surveys of a population that is flat in log period, as the fit of a bin takes it to be."""
-    run_surveys(np.array([flattening(*one) for one in pool_planets()[0]]), workers)
+    run_surveys(np.array([flattening(*one) for one in pool_planets()[0]]), list(SURVEYS), workers)
 
 
 def stepped(workers: int) -> None:
-    """The same with the reference's own steps in period, which no bin follows."""
-    run_surveys(np.ones(PLANET_STARS), workers)
+    """The same with the reference's own steps in period, which no bin follows. They show most at the highest rate."""
+    run_surveys(np.ones(PLANET_STARS), [max(SURVEYS)], workers)
 
 
-def run_surveys(weights: np.ndarray, workers: int) -> None:
+def run_surveys(weights: np.ndarray, factors: list[float], workers: int) -> None:
     """They are drawn from a pool of whole searches, and go through the real commands."""
     campaign, transiting = pool(workers), pool_planets()[1]
     whole = store.Store(campaign)
     radii = read_triggers(whole, read_sample(whole, Selection(), significance=True), None)[0]["radius_earth"]
     print("Triggers in the pool:", {name: np.histogram(radii, box_of(at)[1])[0].item() for name, at in BINS.items()})
-    for factor, (surveys, size) in SURVEYS.items():
+    for factor in factors:
+        surveys, size = SURVEYS[factor]
         rates = factor * RATE_FACTOR * population.PLANETS[ROWS].sum(axis=0) / 100
         trial = partial(survey_trial, campaign, size, size * rates[COLUMNS].sum() * transiting * weights / PLANET_STARS)
         with ProcessPoolExecutor(workers) as executor:
