@@ -10,7 +10,6 @@ import os
 import platform
 import subprocess
 import sys
-import tracemalloc
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
@@ -70,18 +69,10 @@ def median_quiet_star() -> int:
 
 
 def stages(kic: int) -> dict:
-    """Seconds, and the peak of array memory while each stage runs."""
-    runs, peaks = [whole(kic).timing_s for _ in range(5)], {}
-
-    def note_peak(stage: str, *_: int) -> None:
-        peaks[stage] = max(peaks.get(stage, 0), tracemalloc.get_traced_memory()[1] / 1e6)
-        tracemalloc.reset_peak()
-
-    tracemalloc.start()
-    whole(kic, progress=note_peak)
-    tracemalloc.stop()
+    """Seconds, and the peak of memory."""
+    runs = [whole(kic).timing_s for _ in range(5)]
     seconds = {"read": timed(lambda: load(kic), 5)} | {name: np.median([run[name] for run in runs]) for name in runs[0]}
-    return {"seconds": seconds, "arrays_mb": peaks, "process_peak_mb": in_child(f"peak_mb({kic})")}
+    return {"seconds": seconds, "process_peak_mb": in_child(f"peak_mb({kic})")}
 
 
 def peak_mb(kic: int, **options: Any) -> float:

@@ -25,7 +25,7 @@ TARGETS = {
     "The same mean, 0.5-500 d": 8,
     "The slowest star, 0.5-500 d": 30,
 }
-KEPLER_STARS = 150_000
+KEPLER_STARS, INJECTIONS = 150_000, 40
 
 
 def whole(kic: int, shortest_d: float = 30.0, **options: Any) -> fastmes.Result:
@@ -98,16 +98,14 @@ def threads(workers: int) -> None:
 
 
 def injections(workers: int) -> None:
-    """What an injection of SNR 7.5 costs, as a share of a search of the same star."""
+    """What an injection of SNR 7.5 costs, as a share of a search of the same star. The quickest get no fit."""
+    warm_up(significance=True)
     star = stars.context(stars.host(plain_star()).curve, fastmes.Config.named("default"))
     for period_d in COST_PERIODS_D:
         injector, rng = stars.injector(star, period_d), np.random.default_rng(0)
-        works = {
-            "search": partial(whole, plain_star()),
-            "injection": lambda i=injector, r=rng: i.recover(i.draw(7.5, r).planet),
-        }
-        seconds = timed_in_turn(works, 11)
-        print(f"{period_d:g} d: {seconds['injection'] / seconds['search']:.2f}")
+        planets = [injector.draw(7.5, rng).planet for _ in range(INJECTIONS)]
+        shares = [timed(partial(injector.recover, one), 1) / timed(partial(whole, plain_star()), 1) for one in planets]
+        print(f"{period_d:g} d: mean {np.mean(shares):.2f}, lower quartile {np.percentile(shares, 25):.2f}")
 
 
 def kepler(workers: int) -> None:
