@@ -137,7 +137,7 @@ def kills(sample: Sample, count: int, scrambles: int, injections: int) -> Figure
         sample.scratch / "broken",
         rng,
         kills=count,
-        start_s=0.8 * start_s,
+        start_s=start_s,
         work_s=0.6 * unbroken_s / count,
     )
     done = sample.status("broken")["done"]

@@ -32,6 +32,7 @@ FEW_TRANSITS = 6
 FAP_PERIODS = 2000
 EVIDENCE_PAST_TRIGGER = 35.0
 EVIDENCE_BINS = 10  # bins of the tally in one of the figure
+Stream = Callable[[int, int], np.random.Generator]  # from the kind of trial and its number
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,15 +88,13 @@ class Trials:
         return Injector(masked, self.grid, self.window_d, self.wanders) if masked.events else None
 
     @cached_property
-    def scramblers(self) -> tuple[Scrambler, Scrambler]:
+    def unmasked(self) -> Scrambler:
         assert self.injector is not None
         unmasked = self.injector.star.without(self.others)
         if self.star.config.signals.settle:  # in the noise that the trigger was scored in
             best = scored(unmasked, Proposal(Planet.of(self.candidate), wanders=self.wanders), aliases=False)
             unmasked = best.star if best else unmasked
-        return Scrambler.of(unmasked, self.grid, self.wanders), Scrambler.of(
-            self.injector.star, self.grid, self.wanders
-        )
+        return Scrambler.of(unmasked, self.grid, self.wanders)
 
 
 def weigh_candidates(
@@ -125,7 +124,9 @@ def weigh_candidates(
             continue
         tally, found = Tally(*(values[index] for values in state.values())), None
         while any(batch := _next_batch(tally, found := _odds_so_far(tally, trials), trials.y, budget, settings)):
-            _run_batch(trials, tally, *batch, partial(budget.stream, result.target, index))
+            stream = partial(budget.stream, result.target, index)
+            _scramble(trials, tally, batch[0], stream)
+            _inject(trials, tally, batch[1], stream)
             if checkpoint is not None:
                 checkpoint({key: values.copy() for key, values in state.items()})
             if progress is not None:
@@ -185,28 +186,35 @@ def _next_batch(tally: Tally, found: Odds | None, y: float, budget: Budget, sett
     return max(scrambles, 0), max(injections, 0)
 
 
-def _run_batch(
-    trials: Trials, tally: Tally, scrambles: int, injections: int, stream: Callable[[int, int], np.random.Generator]
-) -> None:
-    injector, scramblers, mapper = trials.injector, trials.scramblers, trials.star.mapper
-    assert injector is not None
-    done, tried = int(tally.scrambles[0].sum()), int(tally.sums[TRIED])
-    parts = [(kind, first) for kind in (UNMASKED, MASKED) for first in range(0, scrambles, SCRAMBLES_PER_STREAM)]
+def _scramble(trials: Trials, tally: Tally, count: int, stream: Stream) -> None:
+    """Add `count` scrambles of each kind to the tally."""
+    assert trials.injector is not None
+    if not count:
+        return
+    scramblers = {UNMASKED: trials.unmasked, MASKED: Scrambler.of(trials.injector.star, trials.grid, trials.wanders)}
+    done = int(tally.scrambles[0].sum())
+    parts = [(kind, first) for kind in scramblers for first in range(0, count, SCRAMBLES_PER_STREAM)]
 
     def scramble(part: tuple[int, int]) -> np.ndarray:
         kind, first = part
-        imes = scramblers[kind].best_imes(min(SCRAMBLES_PER_STREAM, scrambles - first), stream(kind, done + first))
+        imes = scramblers[kind].best_imes(min(SCRAMBLES_PER_STREAM, count - first), stream(kind, done + first))
         return histogram(imes - trials.offset)
 
-    def inject(number: int) -> tuple[float, float, float | None]:
-        draw = injector.draw(np.sqrt(trials.injected_y + TEMPLATE_PRIOR_COST), stream(INJECTED, tried + number))
-        trigger = injector.recover(draw.planet) if draw.rate > 0 else None
-        return draw.rate, draw.louder_rate, trigger.imes - trials.offset if trigger else None
-
-    for (kind, _), counts in zip(parts, mapper(scramble, parts), strict=True):
+    for (kind, _), counts in zip(parts, trials.star.mapper(scramble, parts), strict=True):
         tally.scrambles[kind] += counts
-    for rate, louder_rate, y in mapper(inject, range(injections)):
-        tally.add_injection(rate, louder_rate, y, trials.injected_y)
+
+
+def _inject(trials: Trials, tally: Tally, count: int, stream: Stream) -> None:
+    """Add `count` injections. Only their draws need the star's own layout, whose memory then serves theirs."""
+    injector, tried, snr = trials.injector, int(tally.sums[TRIED]), np.sqrt(trials.injected_y + TEMPLATE_PRIOR_COST)
+    assert injector is not None
+    draws = [injector.draw(snr, stream(INJECTED, tried + number)) for number in range(count)]
+    if draws:
+        injector.star.free_layout()
+    triggers = trials.star.mapper(lambda draw: injector.recover(draw.planet) if draw.rate > 0 else None, draws)
+    for draw, trigger in zip(draws, triggers, strict=True):
+        y = trigger.imes - trials.offset if trigger else None
+        tally.add_injection(draw.rate, draw.louder_rate, y, trials.injected_y)
 
 
 def _weighed(trials: Trials, tally: Tally, found: Odds, range_d: tuple[float, float]) -> Candidate:
