@@ -10,7 +10,7 @@ import weakref
 import numpy as np
 
 ALIGNMENT = 64  # bytes; a vector that straddles two cache lines costs two loads
-MOST_SPARE_BYTES = 100_000_000
+MOST_SPARE_BYTES = 64_000_000  # kept when none fits; about one four-year star's scores
 HEADROOM, MOST_SLACK = 1.03, 1.3  # so that one block serves segments of about the same length
 _spare: list[np.ndarray] = []
 _lock = threading.Lock()
