@@ -188,7 +188,7 @@ def test_no_layout_outlives_its_use(monkeypatch):
     monkeypatch.setattr(fastmes.context, "connect", counted)
     curve = with_planet(CURVE, planet_of_snr(CURVE, 60, 5.3, 140.0, 4.0))
     fastmes.search(curve, period=(4, 8), significance=True, scrambles=100, injections=8)
-    assert max(counts) == 3  # the two that are scrambled, and one of the injection
+    assert max(counts) == 2  # the unmasked star, and either the masked one or an injection
 
 
 def test_the_odds_follow_the_planet_rate():
