@@ -5,6 +5,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+from fuzzing import outcome
+
 CHECKED = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "1"}  # the checked kernels compile in half the time
 OVERRUN = """
 import numba, numpy as np
@@ -18,6 +21,11 @@ def test_hostile_inputs_with_every_index_checked():
     done = subprocess.run(command, env=CHECKED, capture_output=True, text=True, timeout=600)
     assert done.returncode == 0, (done.stdout[-20:], done.stderr[-3000:])
     assert done.stdout.count("result") > 35 and done.stdout.count("refused") > 20
+
+
+@pytest.mark.parametrize("seed", [1225, 3109, 4019], ids=["dip with no data", "clipped transits", "aliased modes"])
+def test_degenerate_data_give_a_result(seed):
+    assert outcome(seed) == "result"
 
 
 def test_the_check_covers_vector_loads():

@@ -64,4 +64,7 @@ class Sinusoids:
             return (amplitudes * (1 - by_chance / np.maximum(power, by_chance)))[members.argmax(axis=0)]
 
         amplitudes = common + beyond_noise(level - common) + ramp * beyond_noise(drift)
-        return 2 * (self._starts * amplitudes).view(float) @ self._within.conj().view(float).T
+        wave = 2 * (self._starts * amplitudes).view(float) @ self._within.conj().view(float).T
+        # In sparse data they alias each other, and their sum can overshoot so far that it leaves more than it found.
+        overlap, power = np.vdot(residual, wave), np.vdot(wave * self._blocks.seen, wave)
+        return wave * (overlap / power) if power > 2 * overlap else wave

@@ -97,6 +97,7 @@ def _fitted(star: StarContext, scored: SingleEvents, number: int, first: int) ->
 
 
 def matched(noise: Whitened, transit: Planet, host: Star) -> tuple[float, float]:
-    """The score of the transit's shape at unit depth, and its variance."""
+    """The score of the transit's shape at unit depth, and its variance. With no data under it, the score is 0."""
     shape = transit.shape(transit.mask.offsets_d(noise.segment.time), noise.segment.cadence_d, host)
-    return float(-shape @ noise.blued), float(max(shape @ noise.blue(shape), 1e-100))
+    variance = float(shape @ noise.blue(shape))
+    return (float(-shape @ noise.blued), variance) if variance > 0 else (0.0, 1e-100)

@@ -47,7 +47,8 @@ def residuals_of(signal: Signal, star: StarContext) -> Iterator[Residual]:
             noise = replace(whiten(segment, star.config), good=before.good)
             bad = spikes(noise.blued_with_lines, noise.good, noise.inverse, CLIP_SIGMA, False)
             noise = replace(noise, good=noise.good & ~bad) if (bad & (dip > 0)).any() else noise
-            yield Residual(noise, dip, star.config.errors.scale * _scatter(noise, shape))
+            if (noise.good & (dip > 0)).any():
+                yield Residual(noise, dip, star.config.errors.scale * _scatter(noise, shape))
 
 
 def _scatter(noise: Whitened, shape: np.ndarray) -> float:

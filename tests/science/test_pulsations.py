@@ -6,6 +6,7 @@ from science_helpers import DEFAULT, NOTCHES_ONLY, detections, gaussian, planet_
 from scipy.ndimage import maximum_filter1d
 
 from fastmes.conditioning.pulsations import comb_spacing
+from fastmes.conditioning.sinusoids import Blocks, Sinusoids
 from fastmes.population.planet import Planet
 
 CURVE = gaussian(quarters=4, seed=2)
@@ -74,3 +75,15 @@ def test_a_comb_has_the_spacing_that_a_plain_search_finds(spacing):
     plain = line / (share.argmax() + 1) * (share.max() > 0.65)
     assert comb_spacing(power, np.ones(4000), line, least_share, least_snr) == pytest.approx(plain)
     assert plain % spacing == 0 < plain if spacing else plain == 0
+
+
+def test_modes_that_alias_each_other_in_sparse_data_never_leave_more_than_they_found():
+    rng = np.random.default_rng(5)
+    segments = [replace(one, observed=one.observed & (one.time % 1 < 0.15)) for one in star_of(CURVE, DEFAULT).segments]
+    blocks = Blocks.of(segments)
+    residual = blocks.joined(
+        [np.sin(2 * np.pi * 3.3 * one.time) + rng.normal(0, 0.1, len(one.time)) for one in segments]
+    )
+    residual *= blocks.seen
+    wave = Sinusoids(blocks, 0.3 + np.arange(7)).fitted(residual, np.full(7, 0.01))
+    assert np.sum((residual - wave * blocks.seen) ** 2) < 0.2 * np.sum(residual**2)
