@@ -14,6 +14,7 @@ from fastmes.star import Star
 PASSES = 3
 LEVER_DURATIONS = 0.12  # a transit is compared with itself this much earlier and later, since its edges are too sharp
 MOST_MOVE_DURATIONS = 0.5  # of one transit's own measurement, in one pass
+LEAST_ERROR_DURATIONS = 1e-5  # of one transit's time. Far finer ones would be lost in the rounding of the prior
 # What the sinusoid may leave is a Gaussian process, with one of these sizes (durations) and lengths (orbits).
 SIZES, LENGTHS, LOG_ODDS_AGAINST = (0.02, 0.05, 0.12, 0.3), (0.3, 1.5, 4.0, 12.0), 2.0
 
@@ -52,7 +53,7 @@ def _measured(planet: Planet, noise: Sequence[Whitened], star: Star) -> tuple[np
             slope = (later - earlier) / (2 * LEVER_DURATIONS)
             pull -= np.bincount(orbit, slope * part.blue(part.detrended + dip), len(times))
             information += np.bincount(orbit, slope * part.blue(slope), len(times))
-    return pull / np.maximum(information, 1e-9), np.sqrt(np.maximum(information, 0))
+    return pull / np.maximum(information, 1e-9), np.sqrt(np.clip(information, 0, LEAST_ERROR_DURATIONS**-2))
 
 
 def _smoothed(late: np.ndarray, root: np.ndarray, priors: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from science_helpers import DEFAULT, detections, gaussian, planet_of_snr, star_of, with_planet
+from science_helpers import DEFAULT, detections, gaussian, planet_of_snr, segment_of, star_of, with_planet
 
 import fastmes
+from fastmes.conditioning.whitening import whiten
 from fastmes.mes.cells import fold_of, lanes_of
 from fastmes.mes.series import SCORE, SHIFT_BITS, VARIANCE
 from fastmes.mes.wandering import stretches
@@ -14,6 +15,7 @@ from fastmes.mes.wandering.coarse import Coarse, sum_bins
 from fastmes.mes.wandering.exact import climb_times, freedoms
 from fastmes.mes.wandering.swings import ALIKE_DURATIONS, grouped_swings
 from fastmes.report.page import page_html
+from fastmes.signals.smooth_times import with_smooth_times
 
 RANGE_D = (11.0, 14.0)
 
@@ -65,6 +67,18 @@ def test_a_plain_detection_that_wanders_is_fitted_at_its_times(year):
     (smeared,) = detections(curves[0], RANGE_D, config=unmended)
     assert found[0].wander_charge == 0 and found[0].imes == smeared.imes
     assert smeared.duration_h > 1.3 * planet.duration_h
+
+
+@pytest.mark.parametrize("noise_ppm", [1e-2, 1e-6, 1e-9])
+def test_transits_in_next_to_no_noise_are_moved_to_their_times(noise_ppm):
+    planet = swinging(gaussian(), 200, 1, period_d=3.1)
+    quiet = fastmes.simulate(quarters=1, noise_ppm=noise_ppm, glitches_per_quarter=0, gaps=False)
+    noise = whiten(segment_of(quiet), DEFAULT)
+    noise = replace(noise, detrended=noise.detrended - planet.dip(noise.segment.time, quiet.cadence_d, quiet.star))
+    late = planet.at_times(np.arange(len(planet.times)), np.add(planet.times, 2e-3))
+    timed, errors_d = with_smooth_times(late, [noise], quiet.star)
+    misses_d = np.abs(planet.mask.offsets_d(np.array(timed.times)))
+    assert len(misses_d) > 25 and misses_d.max() < 2e-4 and 0 < min(errors_d) < 1e-4
 
 
 def test_a_wandering_trigger_is_weighed_against_wandering_scrambles_and_injections(year):
