@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint score bench clean
 
 demo: $(VENV)/.base
 	$(BIN)/fastmes demo
@@ -14,6 +14,9 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy fastmes runner
+
+score: $(VENV)/.bench
+	$(BIN)/python -m bench.scorecard
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m bench.profile
