@@ -16,7 +16,7 @@ from fastmes.context import StarContext
 from fastmes.report import candidate_panels, star_panels, style
 from fastmes.report.cutouts import cut_out
 from fastmes.report.diagnostics import diagnose
-from fastmes.settings import Group
+from fastmes.settings.checks import Group
 
 SETTINGS = Path(__file__).parents[1] / "docs" / "settings.md"
 KEPLER_260, AROUND_D = 2854698, 8.0

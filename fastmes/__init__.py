@@ -9,28 +9,28 @@ from typing import TYPE_CHECKING, Any
 from fastmes.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from fastmes.config import Config
+    from fastmes.data.lightcurve import LightCurve
+    from fastmes.data.masks import Mask
+    from fastmes.data.result import Candidate, Event, Result
+    from fastmes.data.star import Star
     from fastmes.errors import InputError
     from fastmes.io.catalogues import Catalogues
     from fastmes.io.reader import read
-    from fastmes.lightcurve import LightCurve
-    from fastmes.masks import Mask
     from fastmes.pipeline import add_significance, search
-    from fastmes.result import Candidate, Event, Result
+    from fastmes.settings.config import Config
     from fastmes.simulation import inject, simulate
-    from fastmes.star import Star
     from fastmes.survey.chances import completeness
 
 _HOMES = {
-    "Candidate": "result",
+    "Candidate": "data.result",
     "Catalogues": "io.catalogues",
-    "Config": "config",
-    "Event": "result",
+    "Config": "settings.config",
+    "Event": "data.result",
     "InputError": "errors",
-    "LightCurve": "lightcurve",
-    "Mask": "masks",
-    "Result": "result",
-    "Star": "star",
+    "LightCurve": "data.lightcurve",
+    "Mask": "data.masks",
+    "Result": "data.result",
+    "Star": "data.star",
     "add_significance": "pipeline",
     "completeness": "survey.chances",
     "inject": "simulation",

@@ -9,21 +9,21 @@ import numpy as np
 from fastmes.conditioning.pulsations import Pulsation, fit_pulsation
 from fastmes.conditioning.segments import Segment, fault, split, usable, with_hidden, with_masks, without_planet
 from fastmes.conditioning.whitening import Whitened, whiten
-from fastmes.config import Config
-from fastmes.lazy import lazy
-from fastmes.lightcurve import LightCurve
-from fastmes.masks import Mask
+from fastmes.data.lightcurve import LightCurve
+from fastmes.data.masks import Mask
+from fastmes.data.star import Star
+from fastmes.kernels.lazy import lazy
+from fastmes.kernels.parallel import Mapper, serial
+from fastmes.kernels.timing import Clock
 from fastmes.mes.grid import Grid, period_grid
 from fastmes.mes.screen.pooling import Pool, pool
 from fastmes.mes.series import Axis, Series, connect
 from fastmes.mes.wandering.trains import Trains
-from fastmes.parallel import Mapper, serial
 from fastmes.population.planet import Planet
 from fastmes.ses.corrected import Corrected, corrected
 from fastmes.ses.dips import DIP
 from fastmes.ses.single_events import SingleEvents, single_event_scores
-from fastmes.star import Star
-from fastmes.timing import Clock
+from fastmes.settings.config import Config
 
 SHORTEST_SIGNAL_D = 0.2  # signals are followed down to here, to be masked
 

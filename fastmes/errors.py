@@ -1,6 +1,7 @@
 """The exceptions that bad input raises, and the warnings that doubtful input gets."""
 
 import logging
+from functools import cache
 
 
 class InputError(ValueError):
@@ -15,3 +16,8 @@ def warn(notes: list[str], target: str, note: str) -> None:
     """Log a warning about a star, and keep it among its result's `notes`."""
     notes.append(note)
     logging.getLogger("fastmes").warning("%s: %s", target, note)
+
+
+@cache
+def say_once(message: str) -> None:
+    logging.getLogger("fastmes").warning(message)

@@ -6,19 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from fastmes.config import Config
 from fastmes.context import StarContext
+from fastmes.data.lightcurve import LightCurve
+from fastmes.data.masks import Mask, as_masks
+from fastmes.data.result import Periodogram, Result, Timeline
+from fastmes.data.star import Star
 from fastmes.errors import InputError, warn
 from fastmes.finders.harmonic import harmonic
 from fastmes.finders.periodic import Periodic
 from fastmes.finders.proposal import Finder
 from fastmes.finders.strong_events import strong_events
 from fastmes.finders.wandering import Wandering
-from fastmes.lightcurve import LightCurve
-from fastmes.masks import Mask, as_masks
+from fastmes.kernels.parallel import mapper_for
+from fastmes.kernels.timing import Clock, Progress
 from fastmes.mes.period_range import period_range
-from fastmes.parallel import mapper_for
-from fastmes.result import Periodogram, Result, Timeline
+from fastmes.settings.config import Config
 from fastmes.signals.accept import Signal
 from fastmes.signals.lone_odds import Judged
 from fastmes.signals.loop import Loop
@@ -26,8 +28,6 @@ from fastmes.signals.remainder import Remainder
 from fastmes.significance.budget import Budget
 from fastmes.significance.weigh import weigh_candidates
 from fastmes.simulation import inject, simulate
-from fastmes.star import Star
-from fastmes.timing import Clock, Progress
 from fastmes.vetting.candidates import candidate_of
 from fastmes.vetting.events import events_of
 from fastmes.vetting.timeline import timeline_of

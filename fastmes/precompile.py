@@ -11,18 +11,18 @@ from contextlib import contextmanager, suppress
 import numpy as np
 
 from fastmes.bank.templates import N_ROWS, N_TEMPLATES
-from fastmes.config import Config
+from fastmes.data.lightcurve import KEPLER_CADENCE_D
 from fastmes.finders.periodic import screened_maxima
-from fastmes.jit import announcer
-from fastmes.lightcurve import KEPLER_CADENCE_D
+from fastmes.kernels.jit import announcer
+from fastmes.kernels.parallel import serial
 from fastmes.mes.grid import period_grid
 from fastmes.mes.peaks import best_trigger
 from fastmes.mes.screen.groups import COMMON_STEP
 from fastmes.mes.screen.pooling import Pool
 from fastmes.mes.series import Axis, Series, Xi
-from fastmes.parallel import serial
 from fastmes.ses.dips import DIP, NO_DIP
 from fastmes.ses.glitches import glitch_rates
+from fastmes.settings.config import Config
 
 TICKS, PERIOD_D = 100 * COMMON_STEP, (10.0, 10.1)
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from fastmes.data.lightcurve import KEPLER_CADENCE_D, LightCurve
+from fastmes.data.star import SOLAR_LOGG, Star
 from fastmes.errors import InputError
-from fastmes.lightcurve import KEPLER_CADENCE_D, LightCurve
 from fastmes.population.noise import typical_psd
 from fastmes.population.planet import Planet
-from fastmes.star import SOLAR_LOGG, Star
 
 START_BKJD = 131.5
 QUARTER_CADENCES, ROLL_CADENCES = 4460, 60  # a quarter, and the gap at its end

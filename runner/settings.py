@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 
 import fastmes
-from fastmes.config import Config
+from fastmes.data.lightcurve import LightCurve
+from fastmes.data.masks import Mask, as_masks
+from fastmes.data.result import Result
+from fastmes.data.star import Star
 from fastmes.errors import InputError
 from fastmes.io.names import catalogue_name
-from fastmes.lightcurve import LightCurve
-from fastmes.masks import Mask, as_masks
-from fastmes.result import Result
-from fastmes.star import Star
+from fastmes.kernels.timing import Progress
+from fastmes.settings.config import Config
 from fastmes.survey.maps import StarMap
-from fastmes.timing import Progress
 
 from .resources import import_pipeline, spare_core_compiling
 

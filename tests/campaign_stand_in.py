@@ -15,14 +15,14 @@ from pathlib import Path
 
 import numpy as np
 
+from fastmes.data.lightcurve import Place
+from fastmes.data.masks import Mask
+from fastmes.data.result import Candidate, Evidence, Periodogram, Result, Timeline
+from fastmes.data.star import Star
 from fastmes.errors import InputError, TooLittleData
-from fastmes.lightcurve import Place
-from fastmes.masks import Mask
-from fastmes.result import Candidate, Evidence, Periodogram, Result, Timeline
 from fastmes.runner import settings
 from fastmes.runner.campaign import discovery
 from fastmes.runner.targets import find_targets
-from fastmes.star import Star
 from fastmes.survey.maps import RADIUS_NODES_EARTH, StarMap, period_nodes_d
 
 PERIOD_CHUNKS = 1400

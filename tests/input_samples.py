@@ -7,7 +7,7 @@ import numpy as np
 from astropy.io import fits
 from astropy.table import Table
 
-from fastmes.lightcurve import KEPLER_CADENCE_D
+from fastmes.data.lightcurve import KEPLER_CADENCE_D
 
 Q2_START, Q3_START = 169.5203, 260.2250  # BKJD, on Kepler's grid
 CONTAINERS = (".csv", ".fits", ".ecsv", ".vot", ".hdf5", ".parquet", ".npz")

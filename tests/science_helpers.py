@@ -9,7 +9,7 @@ from random_systems import Host
 import fastmes
 from fastmes.conditioning.whitening import whiten
 from fastmes.context import StarContext
-from fastmes.lightcurve import KEPLER_CADENCE_D
+from fastmes.data.lightcurve import KEPLER_CADENCE_D
 from fastmes.population.noise import typical_psd
 from fastmes.population.planet import Planet
 from fastmes.ses.single_events import single_event_scores

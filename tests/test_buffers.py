@@ -1,6 +1,6 @@
 import numpy as np
 
-from fastmes.buffers import ALIGNMENT, recycled
+from fastmes.kernels.buffers import ALIGNMENT, recycled
 
 
 def test_memory_is_used_again_only_once_every_view_of_it_has_died():

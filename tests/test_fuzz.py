@@ -11,7 +11,7 @@ from fuzzing import outcome
 CHECKED = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "1"}  # the checked kernels compile in half the time
 OVERRUN = """
 import numba, numpy as np
-from fastmes.simd import load, store
+from fastmes.kernels.simd import load, store
 numba.njit(lambda values, at: store(values, 0, load(values, at, 16)))(np.zeros(20, np.float32), 5)
 """
 

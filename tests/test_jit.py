@@ -6,9 +6,9 @@ import pytest
 
 FILES = {
     "constants.py": "import numpy as np\nSCALE = 2\nTABLE = np.array([10, 20])\n",
-    "helper.py": "from fastmes.jit import inlined\n@inlined\ndef helper(x):\n    return x + 1\n",
+    "helper.py": "from fastmes.kernels.jit import inlined\n@inlined\ndef helper(x):\n    return x + 1\n",
     "caller.py": (
-        "from constants import SCALE, TABLE\nfrom helper import helper\nfrom fastmes.jit import kernel\n"
+        "from constants import SCALE, TABLE\nfrom helper import helper\nfrom fastmes.kernels.jit import kernel\n"
         "@kernel\ndef caller(x):\n    return helper(x) * SCALE + TABLE[1]\n"
         "print(caller(1), sum(caller.whole.stats.cache_hits.values()))\n"
     ),
@@ -34,7 +34,7 @@ def test_a_cached_kernel_follows_an_edit_in_another_file(tmp_path, name, old, ne
 SLOW = """
 import os, sys, time
 from numba.core import event
-from fastmes.jit import kernel
+from fastmes.kernels.jit import kernel
 
 class Slowly(event.Listener):
     def on_start(self, compilation):

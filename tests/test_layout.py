@@ -7,15 +7,16 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-# Modules that are not named, such as `config` and `result`, come first of all.
+# `errors` and `version` come first of all.
 LAYERS = [
+    *("kernels", "settings", "data"),
     *("io.tables", "io.names", "io.photometry", "io.catalogues", "io.reader", "io.arrays", "io.fetch"),
     *("population", "bank", "conditioning", "ses", "mes", "mes.screen", "mes.wandering", "context"),
     *("finders", "signals", "vetting", "significance", "survey", "simulation", "pipeline", "precompile"),
     *("report", "runner"),
 ]
 # Methods that import what they need when they are called.
-LAZY = {("result", "report"), ("lightcurve", "io")}
+LAZY = {("data.result", "report"), ("data.lightcurve", "io")}
 
 
 def layer_of(module):
@@ -69,8 +70,8 @@ def test_every_package_and_table_is_installed():
     [
         ("ses.dips", "from fastmes.mes.grid import Grid"),
         ("mes.cells", "from fastmes.mes import screen"),
-        ("config", "def late():\n    import fastmes.pipeline"),
-        ("result", "from fastmes.report.figure import overview"),
+        ("settings.config", "def late():\n    import fastmes.pipeline"),
+        ("data.result", "from fastmes.report.figure import overview"),
     ],
 )
 def test_an_import_the_other_way_is_noticed(module, source):

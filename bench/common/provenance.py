@@ -14,7 +14,7 @@ import fastmes
 
 ROOT = Path(__file__).parents[2]
 # The presets count by their values, and only where they are used. Pictures and completeness change no search.
-LEFT_OUT = ("fastmes/presets.py", "fastmes/report/", "fastmes/survey/")
+LEFT_OUT = ("fastmes/settings/presets.py", "fastmes/report/", "fastmes/survey/")
 
 
 def key_of(trial: Callable[..., Any], configs: Sequence[fastmes.Config]) -> str:

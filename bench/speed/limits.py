@@ -9,13 +9,13 @@ import numpy as np
 import fastmes
 from bench.common import stars
 from fastmes.bank.templates import N_TEMPLATES
+from fastmes.kernels.simd import TILE_BYTES, store
 from fastmes.mes.exhaustive import mmes_map
 from fastmes.mes.screen.ceilings import ceilings_of
 from fastmes.mes.screen.coarse_fold import Layout, Periods, fold_pools, sum_tile
 from fastmes.mes.series import connect
 from fastmes.ses.matched_filter import matched_filter
 from fastmes.ses.variance import renormalise
-from fastmes.simd import TILE_BYTES, store
 
 CACHED_BYTES, ROWS, REPEATS = 16_384, 64, 200_000
 TIMINGS = 21  # a virtual machine can take ten times as long over the first few, on memory that it has never touched

@@ -8,10 +8,10 @@ from astropy.coordinates import SkyCoord
 
 import fastmes
 from bench.common import stars, trials
+from fastmes.data.lightcurve import Place
+from fastmes.data.result import Timeline
 from fastmes.io.catalogues.binaries import read_binaries
-from fastmes.lightcurve import Place
-from fastmes.result import Timeline
-from fastmes.runs import runs_of
+from fastmes.kernels.runs import runs_of
 from fastmes.vetting.ephemeris_match import NO_PARENT, Signals, likely_parents
 from fastmes.vetting.event_flags import KEPLER_TIMES
 from fastmes.vetting.shared_times import BIN_D, SharedTimes

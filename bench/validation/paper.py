@@ -9,7 +9,7 @@ import fastmes
 from bench.common import stars, trials
 from bench.validation.paper_real import PAPER, UNCORRECTED, background, confirmed, efficiency
 from fastmes.conditioning.whitening import whiten
-from fastmes.lightcurve import KEPLER_CADENCE_D
+from fastmes.data.lightcurve import KEPLER_CADENCE_D
 from fastmes.population.noise import typical_psd
 from fastmes.population.planet import Planet
 from fastmes.population.shapes import transit_shape

@@ -11,8 +11,8 @@ from bench.common import stars, trials
 from bench.validation import nulls, search
 from fastmes.context import StarContext
 from fastmes.finders.periodic import screened_maxima
+from fastmes.kernels.parallel import serial
 from fastmes.mes.peaks import best_trigger
-from fastmes.parallel import serial
 from fastmes.population.orbits import orbit_radii
 from fastmes.population.planet import Planet
 from fastmes.significance.extrapolation import fit_tail, histogram

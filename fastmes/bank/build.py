@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from fastmes.bank.templates import HALF_WIDTH, N_SHIFTS, N_TEMPLATES, ROW_SHIFT, ROW_TEMPLATE, Bank
-from fastmes.config import Noise
-from fastmes.filters import whitening_taps, zero_phase_response
-from fastmes.lightcurve import KEPLER_CADENCE_D
+from fastmes.data.lightcurve import KEPLER_CADENCE_D
+from fastmes.kernels.filters import whitening_taps, zero_phase_response
 from fastmes.population.noise import typical_psd
 from fastmes.population.orbits import draw_orbits
 from fastmes.population.shapes import SOLAR_LIMB_DARKENING, SUBEXPOSURES, transit_shape
+from fastmes.settings.config import Noise
 
 SEED = 2025
 MIN_OVERLAP = 0.97

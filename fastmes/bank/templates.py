@@ -6,7 +6,7 @@ from importlib import resources
 
 import numpy as np
 
-from fastmes.lightcurve import KEPLER_CADENCE_D
+from fastmes.data.lightcurve import KEPLER_CADENCE_D
 
 # The fold holds one template in each vector lane, so these sizes are fixed when it compiles.
 N_TEMPLATES = 48

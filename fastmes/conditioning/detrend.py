@@ -6,9 +6,9 @@ import numpy as np
 
 from fastmes.conditioning.gaps import gap_runs, interpolate
 from fastmes.conditioning.outliers import robust_scatter
-from fastmes.config import Noise
-from fastmes.fft import fast_size, filtered
-from fastmes.jit import inlined, kernel
+from fastmes.kernels.fft import fast_size, filtered
+from fastmes.kernels.jit import inlined, kernel
+from fastmes.settings.config import Noise
 
 # The high-pass filter rises from 0 to 1 between these multiples of the PSD's lowest frequency.
 TRANSITION = (0.2, 0.8)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fastmes.conditioning.outliers import distance_to
-from fastmes.jit import kernel
-from fastmes.runs import runs_of
-from fastmes.simd import load, splat, store, total
+from fastmes.kernels.jit import kernel
+from fastmes.kernels.runs import runs_of
+from fastmes.kernels.simd import load, splat, store, total
 
 # Cadences further than this from any data stay at zero. The filter barely ties them to the data.
 REACH = 96

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fastmes.config import Outliers
-from fastmes.jit import inlined, kernel
+from fastmes.kernels.jit import inlined, kernel
+from fastmes.settings.config import Outliers
 
 MAD_TO_SIGMA = 1.4826
 SCATTER_SAMPLES = 1024  # enough for a robust scatter good to 4%

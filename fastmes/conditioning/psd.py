@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from fastmes.config import Noise
-from fastmes.fft import spectra_of
-from fastmes.jit import kernel
+from fastmes.kernels.fft import spectra_of
+from fastmes.kernels.jit import kernel
+from fastmes.settings.config import Noise
 
 LEAST_OBSERVED = 0.5  # a slice with less of its window on data is left out, if others have more
 # Short slices leak low frequencies into their first bins.

@@ -15,9 +15,9 @@ from fastmes.conditioning.gaps import interpolate
 from fastmes.conditioning.outliers import distance_to, robust_scatter
 from fastmes.conditioning.segments import Segment, joined_time
 from fastmes.conditioning.sinusoids import Blocks, Sinusoids
-from fastmes.config import Config, Pulsations
-from fastmes.fft import fast_size, spectrum_of
-from fastmes.jit import kernel
+from fastmes.kernels.fft import fast_size, spectrum_of
+from fastmes.kernels.jit import kernel
+from fastmes.settings.config import Config, Pulsations
 
 OVERSAMPLING = 2
 CLIP_SIGMA, FILLING_PASSES, FAR_CADENCES = 4.0, 2, 3

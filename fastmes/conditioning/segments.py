@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fastmes.config import Selection
+from fastmes.data.lightcurve import LightCurve
+from fastmes.data.masks import Mask, covered
+from fastmes.data.star import Star
 from fastmes.errors import InputError, TooLittleData, warn
-from fastmes.lightcurve import LightCurve
-from fastmes.masks import Mask, covered
 from fastmes.population.planet import Planet
-from fastmes.star import Star
+from fastmes.settings.config import Selection
 
 # Longer segments are split: a PSD should follow the star, and buffers should fit the cache.
 LONGEST_SEGMENT = 5500

@@ -10,10 +10,10 @@ from fastmes.conditioning.notches import notch_filter
 from fastmes.conditioning.outliers import flux_outliers, spikes
 from fastmes.conditioning.psd import measure_psd
 from fastmes.conditioning.segments import Segment
-from fastmes.config import Config, Noise
-from fastmes.fft import fast_size, filtered, series_of, spectrum_of
-from fastmes.filters import inverse_covariance, whitening_taps, zero_phase_response
-from fastmes.lazy import lazy
+from fastmes.kernels.fft import fast_size, filtered, series_of, spectrum_of
+from fastmes.kernels.filters import inverse_covariance, whitening_taps, zero_phase_response
+from fastmes.kernels.lazy import lazy
+from fastmes.settings.config import Config, Noise
 
 LEAST_SLICES = 10  # a segment too short for this many long slices gets the paper's
 WING_CADENCES = 128  # how far the whitening filter reaches

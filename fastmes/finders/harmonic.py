@@ -11,15 +11,15 @@ import numpy as np
 from fastmes.bank.templates import CENTRED_ROWS, LONGEST_DUTY_CYCLE, load_bank, template_spectra
 from fastmes.conditioning.outliers import robust_scatter
 from fastmes.conditioning.whitening import Whitened
-from fastmes.config import Finders
 from fastmes.context import SHORTEST_SIGNAL_D, StarContext
-from fastmes.fft import fast_size, series_of, spectrum_of
-from fastmes.filters import zero_phase_response
 from fastmes.finders.proposal import Proposal
-from fastmes.jit import kernel
+from fastmes.kernels.fft import fast_size, series_of, spectrum_of
+from fastmes.kernels.filters import zero_phase_response
+from fastmes.kernels.jit import kernel
 from fastmes.mes.series import Axis
 from fastmes.population.planet import Planet
 from fastmes.ses.matched_filter import SHAPE_SIZE
+from fastmes.settings.config import Finders
 
 LEAST_TRANSITS = 3
 CLIP_SIGMA = 8.0

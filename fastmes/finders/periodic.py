@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastmes.config import Config
 from fastmes.context import StarContext
+from fastmes.data.result import Periodogram
 from fastmes.finders.proposal import Proposal
+from fastmes.kernels.parallel import Mapper
 from fastmes.mes.exhaustive import chunk_ranges, exhaustive_seeds
 from fastmes.mes.grid import Grid
 from fastmes.mes.maxima import LocalMaxima, climb, joined
@@ -16,8 +17,7 @@ from fastmes.mes.period_range import possible_range
 from fastmes.mes.screen.bands import Seeds, band_limits, screen, tuned_band
 from fastmes.mes.screen.pooling import Pool
 from fastmes.mes.series import Series
-from fastmes.parallel import Mapper
-from fastmes.result import Periodogram
+from fastmes.settings.config import Config
 
 ALWAYS_REFINED = 24  # seeds in a band; a narrow search so stays exact far below the usual level
 Advance = Callable[[int], None]  # called with the number of parts, as each one ends

@@ -8,7 +8,7 @@ import numpy as np
 from fastmes.bank.templates import LONGEST_DUTY_CYCLE, ROW_TEMPLATE
 from fastmes.context import SHORTEST_SIGNAL_D, StarContext
 from fastmes.finders.proposal import Proposal
-from fastmes.jit import inlined, kernel
+from fastmes.kernels.jit import inlined, kernel
 from fastmes.mes.cells import lane_of
 from fastmes.mes.maxima import unclimbed
 from fastmes.mes.peaks import best_trigger

@@ -4,6 +4,8 @@ import logging
 from dataclasses import replace
 from typing import Any
 
+from fastmes.data.lightcurve import LightCurve
+from fastmes.data.star import Star
 from fastmes.errors import InputError, TooLittleData
 from fastmes.io.photometry.assembly import assemble
 from fastmes.io.photometry.brightness import canonical_kind
@@ -12,8 +14,6 @@ from fastmes.io.photometry.product import interpret
 from fastmes.io.photometry.time_systems import canonical_system
 from fastmes.io.tables.objects import as_numbers, sheet_of, unit_of
 from fastmes.io.tables.sheet import Unusable, printable
-from fastmes.lightcurve import LightCurve
-from fastmes.star import Star
 
 log = logging.getLogger("fastmes")
 

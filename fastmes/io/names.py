@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 from pathlib import PurePath
 
+from fastmes.data.star import Star
 from fastmes.io.tables.sheet import keyword_number
-from fastmes.star import Star
 
 MISSION_OF = {"KIC": "Kepler", "EPIC": "K2", "TIC": "TESS"}
 _CATALOGUE_OF = {"kic": "KIC", "kplr": "KIC", "epic": "EPIC", "ktwo": "EPIC", "tic": "TIC"}

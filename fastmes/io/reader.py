@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
+from fastmes.data.lightcurve import LightCurve
 from fastmes.errors import InputError, TooLittleData
 from fastmes.io import limits, names
 from fastmes.io.photometry.assembly import assemble
@@ -19,7 +20,6 @@ from fastmes.io.tables.formats import read_sheet
 from fastmes.io.tables.sheet import Unusable, WrongKind, key, printable
 from fastmes.io.tables.sources import LAST_RESORTS, Paths, Source, as_paths, first_bytes, sources
 from fastmes.io.tables.text import keywords
-from fastmes.lightcurve import LightCurve
 
 log = logging.getLogger("fastmes")
 

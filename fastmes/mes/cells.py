@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastmes.bank.templates import N_ROWS, N_SHIFTS, N_SHORT, N_TEMPLATES
-from fastmes.config import Config
-from fastmes.jit import inlined, kernel
+from fastmes.kernels.jit import inlined, kernel
+from fastmes.kernels.simd import LANES, join, largest, load, maximum, splat, store, total
 from fastmes.mes.grid import PRIOR_STEP, Grid, Packed
 from fastmes.mes.series import ROW_LENGTH, SCORE, SHIFT_BITS, VARIANCE, XI, Series, Xi
 from fastmes.ses.glitches import Rates
-from fastmes.simd import LANES, join, largest, load, maximum, splat, store, total
+from fastmes.settings.config import Config
 
 _LONG = N_SHIFTS * N_SHORT  # the lane at which the long templates start
 SHIFT_MASK = (1 << SHIFT_BITS) - 1

@@ -14,14 +14,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastmes.bank.templates import N_ROWS, N_TEMPLATES
-from fastmes.buffers import recycled
 from fastmes.conditioning.outliers import median_of
-from fastmes.jit import inlined, kernel
+from fastmes.kernels.buffers import recycled
+from fastmes.kernels.jit import inlined, kernel
+from fastmes.kernels.simd import LANES, join, largest, load, maximum, minimum, splat, store, where_positive, where_under
 from fastmes.mes.cells import SHIFT_MASK, Fold, Rules, first_lanes, transits
 from fastmes.mes.series import ROW_LENGTH, SHIFT_BITS
 from fastmes.ses.correction import CORE_SNR
 from fastmes.ses.dips import NO_DIP
-from fastmes.simd import LANES, join, largest, load, maximum, minimum, splat, store, where_positive, where_under
 
 REFINEMENTS = 2  # of the depth, from the transits that agree with it
 CLEAR_SNR2 = 9.0  # what a transit adds alone, from which it suggests a depth of its own

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastmes.bank.templates import N_TEMPLATES
-from fastmes.jit import kernel
+from fastmes.kernels.jit import kernel
 from fastmes.mes.cells import fold_cell, n_phases, period_ticks, prior_row
 from fastmes.mes.grid import Grid, Packed
 from fastmes.mes.series import Series, Xi

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fastmes.bank.templates import load_bank
-from fastmes.config import Peaks
 from fastmes.mes.series import Axis
 from fastmes.population.occurrence import FROM_16_DAYS
 from fastmes.population.orbits import transit_probability
+from fastmes.settings.config import Peaks
 
 PRIOR_STEP = 0.01  # in log period; the template prior is constant over each such step
 

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastmes.bank.templates import N_SHIFTS, N_TEMPLATES
-from fastmes.config import Config
-from fastmes.jit import kernel
+from fastmes.kernels.jit import kernel
 from fastmes.mes.cells import (
     Fold,
     Rules,
@@ -23,6 +22,7 @@ from fastmes.mes.cells import (
 from fastmes.mes.evidence import Lanes, lanes_for, weigh_cell
 from fastmes.mes.grid import Grid
 from fastmes.mes.series import SCORE, VARIANCE, XI, Series
+from fastmes.settings.config import Config
 
 WINDOW = 40  # periods and phases on each side of a peak that belong to it at most
 _SIDE = 2 * WINDOW + 1

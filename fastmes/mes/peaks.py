@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fastmes.bank.templates import N_SHIFTS, load_bank
-from fastmes.config import Config
-from fastmes.jit import inlined, kernel
+from fastmes.kernels.jit import inlined, kernel
 from fastmes.mes.cells import Fold, chunk_of, fold_of, period_ticks, prior_offset, prior_row
 from fastmes.mes.evidence import Lanes, weigh_cell
 from fastmes.mes.grid import Grid
 from fastmes.mes.maxima import ON_PEAK, LocalMaxima, Top, Workspace, best_template, flood, passes_vetoes, workspace_for
 from fastmes.mes.series import SCORE, VARIANCE, XI, Series
 from fastmes.population.planet import Planet
+from fastmes.settings.config import Config
 
 PEAK_SHARE = 0.5  # of its height, down to which a peak reaches in the paper
 PEAK_DROP = 4.5  # and how far under its top it reaches in the model of evidence, where a peak may be far higher

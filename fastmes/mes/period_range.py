@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 
-from fastmes.config import Selection
 from fastmes.errors import InputError, TooLittleData
 from fastmes.mes.series import Axis
+from fastmes.settings.config import Selection
 
 USUAL_RANGE_D = (30.0, 500.0)
 SHORTEST_PERIOD_D = 0.5

@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from fastmes.bank.templates import N_ROWS, N_SHIFTS, ROW_TEMPLATE
-from fastmes.buffers import recycled
 from fastmes.conditioning.segments import Segment
-from fastmes.jit import kernel
-from fastmes.parallel import Mapper, serial
+from fastmes.kernels.buffers import recycled
+from fastmes.kernels.jit import kernel
+from fastmes.kernels.parallel import Mapper, serial
+from fastmes.kernels.simd import LANES, largest, load, maximum, root, splat, store, where_positive, where_under
 from fastmes.ses.corrected import Corrected
 from fastmes.ses.correction import CORE_SNR, CORE_TERMS, look_up
 from fastmes.ses.dips import NO_DIP
 from fastmes.ses.glitches import Rates
-from fastmes.simd import LANES, largest, load, maximum, root, splat, store, where_positive, where_under
 
 SCORE, VARIANCE, XI = range(3)
 ROW_LENGTH = 2 * N_ROWS

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from fastmes.data.star import SOLAR_LOGG, Star
 from fastmes.population.shapes import SOLAR_LIMB_DARKENING
-from fastmes.star import SOLAR_LOGG, Star
 
 TEFF_RANGE_K, LOGG_RANGE, FEH_RANGE = (4000.0, 7500.0), (3.5, 5.0), (-1.0, 0.5)
 _SOLAR_TEFF_K = 5772.0

@@ -5,12 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from fastmes.masks import ONCE_D, Mask
+from fastmes.data.masks import ONCE_D, Mask
+from fastmes.data.result import Candidate, Event
+from fastmes.data.star import Star
 from fastmes.population.limb_darkening import limb_darkening
 from fastmes.population.orbits import EARTH_RADII_PER_SUN
 from fastmes.population.shapes import depth_per_area, transit_shape
-from fastmes.result import Candidate, Event
-from fastmes.star import Star
 
 RATIO_RANGE = (0.005, 0.5)  # radius ratios for which shapes are drawn
 TYPICAL_IMPACT = 0.5

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
+from fastmes.data.result import Candidate, Evidence
 from fastmes.report import cutouts, style
 from fastmes.report.cutouts import Cutouts
 from fastmes.report.diagnostics import Folded
-from fastmes.result import Candidate, Evidence
 
 BINS_PER_DURATION = 4
 MODEL_POINTS = 300

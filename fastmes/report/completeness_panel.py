@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from fastmes.data.result import Result, signals_of
 from fastmes.report import style
-from fastmes.result import Result, signals_of
 from fastmes.survey.chances import completeness
 
 PERCENTS = (0, 1, 10, 30, 50, 70, 90, 100)

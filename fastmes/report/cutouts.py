@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from fastmes.masks import covered
+from fastmes.data.masks import covered
+from fastmes.data.result import Candidate, Result, masks_of_others
 from fastmes.report.diagnostics import NEAR_DURATIONS, Folded
-from fastmes.result import Candidate, Result, masks_of_others
 
 FLANK_FROM = 0.6  # durations from mid-transit
 DEGREE, POINTS_PER_TERM = 4, 4

@@ -9,10 +9,10 @@ from fastmes.bank.templates import CENTRED_ROWS, N_SHORT
 from fastmes.conditioning.segments import fault, joined_time
 from fastmes.conditioning.whitening import Whitened, whiten
 from fastmes.context import StarContext
+from fastmes.data.masks import Mask
+from fastmes.data.result import Candidate, Result, masks_of_others
 from fastmes.errors import InputError
-from fastmes.masks import Mask
 from fastmes.population.planet import Planet
-from fastmes.result import Candidate, Result, masks_of_others
 from fastmes.ses.corrected import Corrected
 from fastmes.ses.correction import CORE_SNR, EDGES
 from fastmes.signals.trace import Transits, trace

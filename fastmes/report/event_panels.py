@@ -4,12 +4,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from fastmes.context import StarContext
-from fastmes.masks import covered
+from fastmes.data.masks import covered
+from fastmes.data.result import Event, Result, signals_of
 from fastmes.population.planet import Planet
 from fastmes.report import style
 from fastmes.report.cutouts import levelled_ppm
 from fastmes.report.diagnostics import NEAR_DURATIONS
-from fastmes.result import Event, Result, signals_of
 from fastmes.signals.lone_events import lone_events
 from fastmes.signals.lone_periods import Periods, periods_of
 

@@ -2,6 +2,7 @@
 
 from matplotlib.axes import Axes
 
+from fastmes.data.result import P_PLANET_CAVEAT, Candidate, Event, Evidence, Result
 from fastmes.report import (
     candidate_panels,
     completeness_panel,
@@ -14,7 +15,6 @@ from fastmes.report import (
 from fastmes.report.cutouts import Cutouts, cut_out
 from fastmes.report.diagnostics import Diagnostics, Folded, diagnose
 from fastmes.report.style import Picture
-from fastmes.result import P_PLANET_CAVEAT, Candidate, Event, Evidence, Result
 from fastmes.signals.lone_periods import Periods
 
 ROW_IN, GALLERY_ROW_IN = 2.6, 1.0

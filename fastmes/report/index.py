@@ -9,9 +9,9 @@ import numpy as np
 from astropy.table import Row, Table
 from matplotlib.axes import Axes
 
+from fastmes.data.result import P_PLANET_CAVEAT
 from fastmes.report.numbers import ERRORS_CAPTION, EVENT_NUMBERS, NUMBERS, SIGNIFICANCE, cell
 from fastmes.report.style import Picture, new_picture, plain_log_ticks
-from fastmes.result import P_PLANET_CAVEAT
 from fastmes.vetting.disposition import CANDIDATE, FALSE_ALARM, FALSE_POSITIVE
 from fastmes.vetting.shared_times import TimeMap
 

@@ -7,14 +7,14 @@ from collections.abc import Mapping, Sequence
 from html import escape
 from pathlib import Path
 
-from fastmes.config import Flags
+from fastmes.data.result import P_PLANET_CAVEAT, Candidate, Event, Result
 from fastmes.report import figure
 from fastmes.report.diagnostics import Folded, diagnose
 from fastmes.report.event_panels import single_periods
 from fastmes.report.numbers import cell
 from fastmes.report.source_panel import source_sentence
 from fastmes.report.summary import findings_html, period_sentence, shown_events, table_html
-from fastmes.result import P_PLANET_CAVEAT, Candidate, Event, Result
+from fastmes.settings.config import Flags
 from fastmes.signals.estimates import radius_error_share
 from fastmes.survey.maps import is_mappable
 from fastmes.vetting.disposition import verdict

@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 
-from fastmes.config import Flags
-from fastmes.lightcurve import LightCurve
+from fastmes.data.lightcurve import LightCurve
+from fastmes.data.result import Candidate, Event
 from fastmes.report import style
-from fastmes.result import Candidate, Event
+from fastmes.settings.config import Flags
 
 
 def source(axes: Axes, found: Candidate | Event, limits: Flags) -> None:

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from fastmes.masks import Mask, covered
+from fastmes.data.masks import Mask, covered
+from fastmes.data.result import Result
 from fastmes.report import style
 from fastmes.report.diagnostics import Diagnostics, Spectrum
-from fastmes.result import Result
 
 CLIP_PERCENT = 0.02  # of the flux at each end, which may lie outside the panel
 PPT_FROM_PPM = 5_000.0  # a wider range of flux is shown in parts per thousand

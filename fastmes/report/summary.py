@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
+from fastmes.data.result import P_PLANET_CAVEAT, Candidate, Event, Result, detected_events
 from fastmes.report.numbers import ERRORS_CAPTION, EVENT_NUMBERS, NUMBERS, SIGNIFICANCE, cell
-from fastmes.result import P_PLANET_CAVEAT, Candidate, Event, Result, detected_events
 
 SHOWN_EVENTS, SHOWN_ALIASES = 10, 8
 

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from fastmes.data.result import Candidate
 from fastmes.report import style
 from fastmes.report.diagnostics import Folded
-from fastmes.result import Candidate
 
 RIVER_DURATIONS = 1.5  # shown past the earliest and the latest transit
 COLOUR_PERCENT = 99.0

@@ -11,7 +11,7 @@ import numpy as np
 from fastmes.conditioning.gaps import REACH
 from fastmes.conditioning.outliers import MAD_TO_SIGMA
 from fastmes.conditioning.whitening import Whitened
-from fastmes.jit import kernel
+from fastmes.kernels.jit import kernel
 
 DECAY_CADENCES = (2.0, 8.0, 32.0)
 LEAST_DECAY_SHARE = 0.08

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastmes.config import Config
-from fastmes.lazy import lazy
+from fastmes.kernels.lazy import lazy
 from fastmes.ses.correction import Correction, correction
 from fastmes.ses.dips import NO_DIP
 from fastmes.ses.glitches import Rates, glitch_rates
 from fastmes.ses.single_events import SingleEvents
+from fastmes.settings.config import Config
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from fastmes.bank.templates import N_ROWS, N_TEMPLATES, ROW_TEMPLATE
-from fastmes.jit import inlined, kernel
-from fastmes.lazy import lazy
+from fastmes.kernels.jit import inlined, kernel
+from fastmes.kernels.lazy import lazy
 
 BINS_PER_SNR, HIGHEST_SNR = 16, 20
 ZERO_BIN = BINS_PER_SNR * HIGHEST_SNR

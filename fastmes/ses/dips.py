@@ -13,14 +13,14 @@ from fastmes.bank.templates import HALF_WIDTH, N_SHIFTS, N_SHORT, ROW_TEMPLATE, 
 from fastmes.conditioning.gaps import from_wide_gap
 from fastmes.conditioning.outliers import highest_near
 from fastmes.conditioning.segments import Segment
-from fastmes.config import Config, Glitches
-from fastmes.jit import inlined, kernel
+from fastmes.kernels.jit import inlined, kernel
+from fastmes.kernels.simd import LANES
 from fastmes.ses.artefacts import artefact_snr
 from fastmes.ses.correction import CORE_SNR
 from fastmes.ses.layers import Layer
 from fastmes.ses.matched_filter import row_durations
 from fastmes.ses.shape import PaddedFlux, ShapeTests, chi_squares, padded_flux, shape_tests
-from fastmes.simd import LANES
+from fastmes.settings.config import Config, Glitches
 
 NO_DIP = -1
 # The rate of glitches is measured for each of these durations, in cadences. Most are at the ends of the bank.

@@ -3,9 +3,9 @@
 import numpy as np
 
 from fastmes.conditioning.whitening import WING_CADENCES, Whitened
-from fastmes.config import Glitches
+from fastmes.kernels.simd import LANES
 from fastmes.ses.artefacts import FLARE_DECAY_CADENCES, flare_snr
-from fastmes.simd import LANES
+from fastmes.settings.config import Glitches
 
 FADED_SNR = 2.0  # a flare is dropped until it has decayed to this
 FLARE_REACH = 36  # cadences; half the longest template

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastmes.config import Glitches
-from fastmes.jit import kernel
-from fastmes.lightcurve import KEPLER_CADENCE_D
+from fastmes.data.lightcurve import KEPLER_CADENCE_D
+from fastmes.kernels.jit import kernel
 from fastmes.ses.dips import CLASS_PRIOR, DIP, gap_factor
 from fastmes.ses.matched_filter import row_durations
+from fastmes.settings.config import Glitches
 
 # A component's density in log SNR falls gently from the lowest SNR, and steeply past its reach.
 REACHES = np.array([3.5, 4.2, 5.0, 6.0, 7.5, 10.0, 14.0, 22.0, 40.0, 80.0, 200.0, 600.0, 2000.0])

@@ -12,13 +12,13 @@ import numpy as np
 from fastmes.conditioning.outliers import highest_near
 from fastmes.conditioning.segments import Segment, fault
 from fastmes.conditioning.whitening import WING_CADENCES, Whitened
-from fastmes.config import Config
-from fastmes.jit import kernel
-from fastmes.masks import MARGIN
-from fastmes.runs import runs_of
+from fastmes.data.masks import MARGIN
+from fastmes.kernels.jit import kernel
+from fastmes.kernels.runs import runs_of
 from fastmes.ses.flares import flare_cadences
 from fastmes.ses.matched_filter import Filtered, WhitenedBank, matched_filter, row_durations
 from fastmes.ses.variance import local_scales, rescale
+from fastmes.settings.config import Config
 
 MOST_ROUNDS = 8
 HIDDEN = MOST_ROUNDS + 1  # the round of the cadences that the segment itself hides

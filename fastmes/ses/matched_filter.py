@@ -9,14 +9,14 @@ from functools import cache
 import numpy as np
 
 from fastmes.bank.templates import HALF_WIDTH, N_ROWS, ROW_TEMPLATE, load_bank, template_spectra
-from fastmes.buffers import recycled
 from fastmes.conditioning.gaps import REACH, gap_runs
 from fastmes.conditioning.whitening import Whitened
-from fastmes.fft import series_of
-from fastmes.filters import zero_phase_response
-from fastmes.jit import kernel
-from fastmes.lazy import lazy
-from fastmes.simd import LANES, load, maximum, root, splat, store, where_under
+from fastmes.kernels.buffers import recycled
+from fastmes.kernels.fft import series_of
+from fastmes.kernels.filters import zero_phase_response
+from fastmes.kernels.jit import kernel
+from fastmes.kernels.lazy import lazy
+from fastmes.kernels.simd import LANES, load, maximum, root, splat, store, where_under
 
 SHAPE_SIZE = 256  # length of the short series on which whitened templates are drawn
 # A whitened template is taken to end this many durations, plus cadences, from its centre.

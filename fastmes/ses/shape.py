@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastmes.jit import inlined, kernel
+from fastmes.kernels.jit import inlined, kernel
+from fastmes.kernels.simd import LANES, load, splat, store
 from fastmes.ses.matched_filter import SHAPE_SIZE, WhitenedBank, row_supports
-from fastmes.simd import LANES, load, splat, store
 
 # Each piecewise test has one lane for each part: 2, 3 and 4 in time, then 2 and 3 in frequency.
 PARTS = np.array([2, 3, 4, 2, 3])

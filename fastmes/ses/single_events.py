@@ -7,14 +7,14 @@ import numpy as np
 
 from fastmes.conditioning.segments import Segment
 from fastmes.conditioning.whitening import Whitened
-from fastmes.config import Config
-from fastmes.lazy import lazy
+from fastmes.kernels.lazy import lazy
 from fastmes.ses.correction import compress, histogram_of
 from fastmes.ses.dips import DIP, NO_DIP, Scores, from_gap_d, gap_factor, take_dips
 from fastmes.ses.layers import HIDDEN, Layer, layers_of
 from fastmes.ses.matched_filter import WhitenedBank, matched_filter
 from fastmes.ses.variance import renormalise
 from fastmes.ses.vetoes import KEPT, vet
+from fastmes.settings.config import Config
 
 Whiten = Callable[[Segment], Whitened]
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from fastmes.bank.templates import N_ROWS
 from fastmes.conditioning.whitening import Whitened
-from fastmes.config import Variance
-from fastmes.jit import kernel
+from fastmes.kernels.jit import kernel
+from fastmes.kernels.simd import LANES, largest, load, minimum, splat, store, where_positive
 from fastmes.ses.matched_filter import Filtered, row_durations
-from fastmes.simd import LANES, largest, load, minimum, splat, store, where_positive
+from fastmes.settings.config import Variance
 
 CLIP_SNR = 4.0  # one glitch may not inflate the variance for weeks
 # Cadences at the segment's own level added to each window, so that an emptied window stays finite.

@@ -10,13 +10,13 @@ from fastmes.bank.templates import N_ROWS
 from fastmes.conditioning.gaps import from_wide_gap
 from fastmes.conditioning.outliers import distance_to, highest_near, robust_scatter
 from fastmes.conditioning.whitening import Whitened
-from fastmes.config import Config, Vetoes
-from fastmes.jit import inlined, kernel
+from fastmes.kernels.jit import inlined, kernel
+from fastmes.kernels.simd import LANES
 from fastmes.ses.artefacts import step_snr
 from fastmes.ses.matched_filter import SHAPE_SIZE, Filtered, row_durations
 from fastmes.ses.shape import N_PIECEWISE, N_TESTS, PaddedFlux, ShapeTests, chi_squares, padded_flux, shape_tests
 from fastmes.ses.variance import Extremes, local_scatter
-from fastmes.simd import LANES
+from fastmes.settings.config import Config, Vetoes
 
 KEPT, EDGE, OUTLIER, TAIL, STEP, SHAPE = range(6)  # verdicts
 STEP_CADENCES = 2  # how far outside a template a step can still trigger it

@@ -7,13 +7,13 @@ import numpy as np
 
 from fastmes.conditioning.segments import Segment
 from fastmes.conditioning.whitening import Whitened
-from fastmes.config import Config
 from fastmes.context import StarContext
+from fastmes.data.masks import MARGIN, covered
 from fastmes.finders.proposal import Proposal
-from fastmes.masks import MARGIN, covered
 from fastmes.mes.peaks import Peak
 from fastmes.population.planet import Planet
 from fastmes.ses.single_events import SingleEvents
+from fastmes.settings.config import Config
 from fastmes.signals.fit import fit_transit
 from fastmes.signals.scoring import Scored, lies_within, scored
 from fastmes.signals.smooth_times import with_smooth_times

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastmes.config import Config
+from fastmes.settings.config import Config
 from fastmes.signals.accept import Signal
 from fastmes.signals.scoring import lies_within
 from fastmes.signals.waves import is_wave

@@ -4,19 +4,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fastmes.config import Errors
 from fastmes.context import StarContext
+from fastmes.data.result import ErrorBars
+from fastmes.data.star import Star
 from fastmes.population.chords import Chords, chords_of
 from fastmes.population.limb_darkening import limb_darkening
 from fastmes.population.orbits import EARTH_RADII_PER_SUN
 from fastmes.population.planet import Planet
-from fastmes.result import ErrorBars
+from fastmes.settings.config import Errors
 from fastmes.signals.accept import Signal
 from fastmes.signals.posterior import CHORD, DEPTH, EPOCH, LOG_WIDTH, PERIOD, Posterior, interval, normal_points
 from fastmes.signals.residuals import residuals_of
 from fastmes.signals.stacks import Stacks, stacks_of
 from fastmes.signals.trace import Transits
-from fastmes.star import Star
 
 DEPTH_RANGE = (1e-7, 0.95)  # for which shapes are drawn
 TIME_POINTS, TIME_PASSES = 81, 2  # each pass looks closer at a transit's time

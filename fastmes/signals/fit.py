@@ -8,9 +8,9 @@ import numpy as np
 from fastmes.bank.templates import LONGEST_DUTY_CYCLE
 from fastmes.conditioning.segments import by_segment, joined_time
 from fastmes.conditioning.whitening import Whitened
-from fastmes.fft import spectra_of
+from fastmes.data.star import Star
+from fastmes.kernels.fft import spectra_of
 from fastmes.population.planet import TYPICAL_IMPACT, Planet
-from fastmes.star import Star
 
 MOST_STEPS = 12
 FIRST_DAMPING, FAILED_DAMPING, DAMPING_FACTOR = 1e-3, 0.3, 5.0

@@ -6,12 +6,12 @@ import numpy as np
 
 from fastmes.conditioning.whitening import Whitened
 from fastmes.context import StarContext
-from fastmes.masks import ONCE_D
+from fastmes.data.masks import ONCE_D
+from fastmes.data.star import Star
 from fastmes.population.planet import Planet
 from fastmes.ses.matched_filter import row_durations
 from fastmes.ses.single_events import SingleEvents
 from fastmes.signals.fit import fit_transit
-from fastmes.star import Star
 
 FIT_GAIN = 1.07  # the most that a fit adds to the SNR of a dip's best template
 MOST_SCALE = 2.0  # the local noise is never this much lower than the PSD predicts

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastmes.config import Events
 from fastmes.context import StarContext
 from fastmes.ses.glitches import like_glitches
+from fastmes.settings.config import Events
 from fastmes.signals.lone_events import Lone, alike, matched
 from fastmes.signals.lone_periods import allowed_periods
 

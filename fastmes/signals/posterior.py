@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from fastmes.jit import inlined, kernel
+from fastmes.kernels.jit import inlined, kernel
 from fastmes.population.chords import REACH_WIDTHS, Chords
 from fastmes.population.planet import Planet
 from fastmes.signals.stacks import Stacks

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from fastmes.context import StarContext
-from fastmes.masks import Mask
+from fastmes.data.masks import Mask
 from fastmes.population.planet import Planet
 from fastmes.signals.accept import Signal
 from fastmes.signals.lone_events import lone_events

@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from fastmes.bank.templates import LONGEST_DUTY_CYCLE
-from fastmes.config import Config
 from fastmes.context import SHORTEST_SIGNAL_D, StarContext
+from fastmes.data.masks import MARGIN
 from fastmes.finders.proposal import Proposal, trigger_near
-from fastmes.masks import MARGIN
 from fastmes.mes.grid import Grid
 from fastmes.mes.maxima import unclimbed
 from fastmes.mes.peaks import Trigger, best_trigger
 from fastmes.mes.series import Series
 from fastmes.population.planet import Planet
+from fastmes.settings.config import Config
 
 MOST_MEASUREMENTS = 3  # of the noise, as the ephemeris and the duration improve
 MOST_SWINGING_FRACTION = 5

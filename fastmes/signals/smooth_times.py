@@ -7,9 +7,9 @@ from itertools import product
 import numpy as np
 
 from fastmes.conditioning.whitening import Whitened
+from fastmes.data.star import Star
 from fastmes.mes.wandering.exact import freedoms
 from fastmes.population.planet import Planet
-from fastmes.star import Star
 
 PASSES = 3
 LEVER_DURATIONS = 0.12  # a transit is compared with itself this much earlier and later, since its edges are too sharp

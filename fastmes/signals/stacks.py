@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastmes.fft import series_of
+from fastmes.data.star import Star
+from fastmes.kernels.fft import series_of
 from fastmes.population.planet import Planet
 from fastmes.signals.residuals import Residual
-from fastmes.star import Star
 
 REACH_DURATIONS, REACH_CADENCES = 1.1, 3  # added together, on each side of a transit
 GAP_CADENCES = 24  # further out, how far gaps still matter

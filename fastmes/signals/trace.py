@@ -8,10 +8,10 @@ import numpy as np
 from fastmes.conditioning.outliers import robust_scatter
 from fastmes.conditioning.segments import dips_of, joined_time
 from fastmes.conditioning.whitening import Whitened
-from fastmes.config import Config
-from fastmes.filters import whitening_taps
+from fastmes.data.star import Star
+from fastmes.kernels.filters import whitening_taps
 from fastmes.population.planet import Planet
-from fastmes.star import Star
+from fastmes.settings.config import Config
 
 LEAST_OBSERVED = 0.45  # of a transit, for its depth to count; the fit must not lose one that the fold has
 

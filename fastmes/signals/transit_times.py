@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fastmes.config import Signals
 from fastmes.population.planet import Planet
+from fastmes.settings.config import Signals
 from fastmes.signals.trace import Trace
 
 MOST_WANDER_SHARE, MOST_WANDER_D = 0.08, 2.0

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fastmes.config import Flags
 from fastmes.population.planet import Planet
+from fastmes.settings.config import Flags
 from fastmes.signals.trace import Trace
 
 

@@ -7,22 +7,22 @@ import numpy as np
 
 from fastmes.bank.templates import LONGEST_DUTY_CYCLE, load_bank
 from fastmes.conditioning.segments import with_planet
-from fastmes.config import Config
 from fastmes.context import StarContext
 from fastmes.finders.proposal import Proposal, seed_reach, trigger_near
+from fastmes.kernels.parallel import serial
+from fastmes.kernels.simd import LANES
+from fastmes.kernels.timing import Clock
 from fastmes.mes.cells import transit_scores
 from fastmes.mes.grid import Grid
 from fastmes.mes.maxima import WINDOW
 from fastmes.mes.peaks import Trigger
 from fastmes.mes.series import VARIANCE, connect
-from fastmes.parallel import serial
 from fastmes.population.occurrence import RADIUS_EDGES_EARTH
 from fastmes.population.orbits import draw_orbits, transit_probability
 from fastmes.population.planet import Planet, depth_of_earth
 from fastmes.population.reference import POPULATIONS
+from fastmes.settings.config import Config
 from fastmes.signals.accept import accept, least_wandering_imes
-from fastmes.simd import LANES
-from fastmes.timing import Clock
 
 
 class Ranges(NamedTuple):

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastmes.bank.templates import CENTRED_ROWS, N_SHORT
-from fastmes.config import Config
-from fastmes.jit import kernel
+from fastmes.kernels.jit import kernel
 from fastmes.mes.screen.groups import COMMON_STEP
 from fastmes.mes.series import SHIFT_BITS, VARIANCE, Series
+from fastmes.settings.config import Config
 
 PIECE_PERIODS = 0.8  # no piece is longer than this share of the period, so none holds two transits
 

@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fastmes.config import Config
 from fastmes.context import StarContext
-from fastmes.jit import kernel
+from fastmes.kernels.jit import kernel
 from fastmes.mes.grid import Grid
 from fastmes.mes.maxima import climb
 from fastmes.mes.peaks import Trigger, best_trigger
@@ -15,6 +14,7 @@ from fastmes.mes.screen.bands import Band, screen, tuned_band
 from fastmes.mes.screen.groups import COMMON_STEP
 from fastmes.mes.series import Series
 from fastmes.mes.wandering.trains import Trains
+from fastmes.settings.config import Config
 from fastmes.signals.scoring import best_alias
 from fastmes.significance.pieces import Pieces, Shifts
 

@@ -6,22 +6,22 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from fastmes.config import Significance
 from fastmes.context import StarContext
+from fastmes.data.result import Candidate, Evidence, Result, detected_events, other_signals
 from fastmes.errors import warn
 from fastmes.finders.proposal import Proposal
+from fastmes.kernels.timing import Progress
 from fastmes.mes.grid import Grid, period_prior
 from fastmes.population.orbits import transit_probability
 from fastmes.population.planet import Planet
 from fastmes.population.reference import POPULATIONS
-from fastmes.result import Candidate, Evidence, Result, detected_events, other_signals
+from fastmes.settings.config import Significance
 from fastmes.signals.scoring import scored
 from fastmes.significance.budget import INJECTED, LEAST_INJECTIONS, MASKED, UNMASKED, Budget
 from fastmes.significance.extrapolation import BIN_WIDTH, N_BINS, histogram
 from fastmes.significance.injections import Injector, rate_factor
 from fastmes.significance.odds import N_SUMS, STRONGEST_Y, TRIED, Odds, Tally, entropy_limit, false_alarm, odds
 from fastmes.significance.scrambles import Scrambler
-from fastmes.timing import Progress
 
 WIDEST_WINDOW_SHARE = 0.012  # of the period; a whole chunk at a short period would span very different priors
 TEMPLATE_PRIOR_COST = 2.0  # typical CMES less y

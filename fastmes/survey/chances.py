@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from fastmes.context import StarContext
+from fastmes.data.result import Result, detected_events, signals_of
 from fastmes.errors import InputError
 from fastmes.population.orbits import orbit_radii, transit_probability, transit_speeds
 from fastmes.population.planet import Planet, depth_of_earth
-from fastmes.result import Result, detected_events, signals_of
 from fastmes.signals.estimates import radius_error_share
 from fastmes.survey.detection import Detector, Orbits
 from fastmes.survey.maps import ECCENTRICITY, RADIUS_NODES_EARTH, StarMap, check_mappable, period_nodes_d

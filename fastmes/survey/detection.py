@@ -12,8 +12,8 @@ from scipy.special import ndtr
 
 from fastmes.bank.templates import CENTRED_ROWS, LONGEST_DUTY_CYCLE, N_TEMPLATES, load_bank
 from fastmes.context import StarContext
-from fastmes.lazy import lazy
-from fastmes.lightcurve import KEPLER_CADENCE_D
+from fastmes.data.lightcurve import KEPLER_CADENCE_D
+from fastmes.kernels.lazy import lazy
 from fastmes.mes.cells import lanes_of
 from fastmes.mes.grid import period_prior
 from fastmes.mes.series import SHIFT_BITS, VARIANCE

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastmes.config import Config
+from fastmes.data.star import Star
 from fastmes.errors import InputError
 from fastmes.population.reference import POPULATIONS
-from fastmes.star import Star
+from fastmes.settings.config import Config
 
 PERIODS_AN_OCTAVE = 5
 RADIUS_NODES_EARTH = 2 ** (np.arange(-16, 37) / 8)  # from 0.25 to 22.6; nothing outside them counts as found

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from fastmes.config import Significance
 from fastmes.population.occurrence import RADIUS_EDGES_EARTH
 from fastmes.population.orbits import transit_probability
 from fastmes.population.reference import POPULATIONS
+from fastmes.settings.config import Significance
 from fastmes.survey.maps import ECCENTRICITY
 
 LEAST_LOG_ERROR, MOST_SKEW = 1e-3, 1.5

@@ -5,8 +5,8 @@ from dataclasses import fields
 from typing import Any
 
 from fastmes.context import StarContext
-from fastmes.lightcurve import LightCurve
-from fastmes.result import Candidate, ErrorBars
+from fastmes.data.lightcurve import LightCurve
+from fastmes.data.result import Candidate, ErrorBars
 from fastmes.signals.accept import Signal
 from fastmes.signals.estimates import estimate
 from fastmes.vetting.disposition import disposition_of

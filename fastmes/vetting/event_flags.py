@@ -5,13 +5,13 @@ from importlib import resources
 
 import numpy as np
 
-from fastmes.config import Flags
 from fastmes.context import StarContext
+from fastmes.data.lightcurve import LightCurve
+from fastmes.data.result import Event
 from fastmes.io.photometry.time_systems import offset_d
-from fastmes.lightcurve import LightCurve
-from fastmes.result import Event
 from fastmes.ses.artefacts import snr_by_kind
 from fastmes.ses.dips import ARTEFACT_CADENCES, ARTEFACT_DURATIONS
+from fastmes.settings.config import Flags
 from fastmes.signals.lone_odds import Judged
 from fastmes.vetting.flags import FLAGS, is_off_target
 from fastmes.vetting.source import source_measures

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from fastmes.context import StarContext
-from fastmes.lightcurve import LightCurve
-from fastmes.result import Event
+from fastmes.data.lightcurve import LightCurve
+from fastmes.data.result import Event
 from fastmes.signals.lone_odds import Judged
 from fastmes.signals.lone_periods import Periods, periods_of
 from fastmes.signals.posterior import TAIL

@@ -1,6 +1,6 @@
 """Signs that a candidate is not a planet. A flag never hides a candidate."""
 
-from fastmes.config import Flags
+from fastmes.settings.config import Flags
 
 WAVE_SHARES = ("brightening_share", "sinusoid_share")
 OCCULTATION_SIGMAS = 2.0  # by which a second dip must pass what a planet could give

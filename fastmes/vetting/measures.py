@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastmes.config import Config
-from fastmes.lightcurve import LightCurve
+from fastmes.data.lightcurve import LightCurve
+from fastmes.data.star import Star
 from fastmes.population.orbits import orbit_radii
 from fastmes.population.planet import Planet
+from fastmes.settings.config import Config
 from fastmes.signals.trace import Trace, Transits
 from fastmes.signals.waves import wave_measures
-from fastmes.star import Star
 from fastmes.vetting.occultation import deepest_occultation_ppm
 
 KEPLER_YEAR_D = 372.5

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fastmes.config import Flags
+from fastmes.data.star import Star
 from fastmes.population.orbits import orbit_radii
 from fastmes.population.planet import Planet
-from fastmes.star import Star
+from fastmes.settings.config import Flags
 
 SECOND_RADIATION_CONSTANT_UM_K = 14_388.0
 # On the red side of each band, where a planet's heat shows. Other missions are taken to be as red as TESS.

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastmes.config import Flags
-from fastmes.lightcurve import Place
-from fastmes.result import Timeline
+from fastmes.data.lightcurve import Place
+from fastmes.data.result import Timeline
+from fastmes.settings.config import Flags
 
 BIN_D, WINDOW_BINS = 0.25, 3  # dips are shared if they lie in one window
 PATCH_DEG = 2.0  # about one of Kepler's modules

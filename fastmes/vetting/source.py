@@ -11,9 +11,9 @@ import numpy as np
 
 from fastmes.conditioning.outliers import MAD_TO_SIGMA
 from fastmes.conditioning.segments import Segment, dips_of
-from fastmes.lightcurve import Centroids
+from fastmes.data.lightcurve import Centroids
+from fastmes.data.star import Star
 from fastmes.population.planet import Planet
-from fastmes.star import Star
 
 FLANK_DURATIONS, FLANK_CADENCES = 1.0, 4  # added together, the baseline on each side of a transit
 CONTROLS = 48  # in each segment

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fastmes.context import StarContext
-from fastmes.result import Timeline
+from fastmes.data.result import Timeline
 from fastmes.signals.accept import Signal
 
 MOST_DIPS = 40  # so that a restless star does not weigh more than a few quiet ones

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 import h5py
 import numpy as np
 
+from fastmes.data.result import Result
 from fastmes.errors import InputError, TooLittleData
-from fastmes.result import Result
 
 from ..settings import Settings
 from ..stages import COMPLETENESS, DONE, FAILED, PROGRESS, SEARCH, SIGNIFICANCE, SKIPPED

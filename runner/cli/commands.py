@@ -16,7 +16,7 @@ from ..resources import import_pipeline, keep_freed_memory, limit_library_thread
 from . import options
 
 if TYPE_CHECKING:
-    from fastmes.result import Result
+    from fastmes.data.result import Result
 
 DEMO_PERIOD_D = (30.0, 500.0)
 

@@ -14,11 +14,11 @@ import numpy as np
 from astropy.io import fits
 from astropy.table import Column, Table, vstack
 
+from fastmes.data.lightcurve import Place
+from fastmes.data.result import P_PLANET_CAVEAT, Timeline
+from fastmes.data.tables import candidate_table, event_table, text_column
 from fastmes.errors import InputError
 from fastmes.io.catalogues.binaries import read_binaries
-from fastmes.lightcurve import Place
-from fastmes.result import P_PLANET_CAVEAT, Timeline
-from fastmes.tables import candidate_table, event_table, text_column
 from fastmes.version import VERSION
 from fastmes.vetting.shared_times import SharedTimes
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from astropy.table import Column, MaskedColumn, Table
 
-from fastmes.config import Config
+from fastmes.data.lightcurve import Place
+from fastmes.data.masks import ONCE_D
+from fastmes.data.result import Result, Timeline
+from fastmes.data.tables import text_column
 from fastmes.io.options import RELATIVE
 from fastmes.io.photometry.time_systems import offset_d
-from fastmes.lightcurve import Place
-from fastmes.masks import ONCE_D
-from fastmes.result import Result, Timeline
-from fastmes.tables import text_column
+from fastmes.settings.config import Config
 from fastmes.vetting.disposition import disposition_of
 from fastmes.vetting.ephemeris_match import NO_PARENT, Signals, likely_parents
 from fastmes.vetting.shared_times import SharedTimes

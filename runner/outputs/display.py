@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fastmes.data.result import P_PLANET_CAVEAT, Candidate, Event, Result
 from fastmes.report.numbers import ERRORS_CAPTION, EVENT_NUMBERS, NUMBERS, SIGNIFICANCE, value_and_error
 from fastmes.report.summary import event_words, events_heading, nothing_detected, period_sentence, shown_events
-from fastmes.result import P_PLANET_CAVEAT, Candidate, Event, Result
 
 from ..progress import printable
 

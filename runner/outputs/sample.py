@@ -10,8 +10,8 @@ from typing import NoReturn
 import numpy as np
 from astropy.table import Table
 
-from fastmes.config import Config
 from fastmes.errors import InputError
+from fastmes.settings.config import Config
 from fastmes.survey.maps import StarMap, Survey, check_mappable
 from fastmes.survey.rates import described
 from fastmes.survey.triggers import Triggers, population_radii

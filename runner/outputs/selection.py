@@ -8,12 +8,12 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from fastmes.data.star import Star
 from fastmes.errors import InputError
 from fastmes.io.catalogues.known import required
 from fastmes.io.catalogues.stellar import STAR_COLUMNS, target_names
 from fastmes.io.tables.formats import read_table
 from fastmes.io.tables.sheet import Sheet, key
-from fastmes.star import Star
 
 TESTS = {"<=": operator.le, ">=": operator.ge, "==": operator.eq, "!=": operator.ne}
 TESTS |= {"<": operator.lt, ">": operator.gt, "=": operator.eq}

@@ -11,9 +11,9 @@ from typing import Any
 import h5py
 import numpy as np
 
-from fastmes.lightcurve import Place
-from fastmes.masks import Mask
-from fastmes.result import (
+from fastmes.data.lightcurve import Place
+from fastmes.data.masks import Mask
+from fastmes.data.result import (
     COLUMN_TYPES,
     FIELDS,
     MEASURE_COLUMNS,
@@ -26,7 +26,7 @@ from fastmes.result import (
     Timeline,
     cells_of,
 )
-from fastmes.star import Star
+from fastmes.data.star import Star
 from fastmes.survey.maps import StarMap
 
 from .migration import restore_config

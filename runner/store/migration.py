@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from fastmes.config import Config
-from fastmes.settings import changed
+from fastmes.settings.checks import changed
+from fastmes.settings.config import Config
 
 # Where the preset `default` of method 1 differs from today's.
 METHOD_1_DEFAULT: dict[str, Any] = {

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import fields
 from typing import Any
 
-from fastmes.config import Config
+from fastmes.settings.config import Config
 
 from ..settings import Settings
 from ..targets import file_digest

@@ -12,8 +12,8 @@ from input_samples import Q2_START, Spelling, fits_bytes, saved, series
 
 import fastmes
 from fastmes import InputError, LightCurve
+from fastmes.data.lightcurve import KEPLER_CADENCE_D
 from fastmes.io.photometry.splitting import MAX_CADENCES
-from fastmes.lightcurve import KEPLER_CADENCE_D
 
 
 @pytest.fixture

@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fastmes
+from fastmes.data.result import P_PLANET_CAVEAT, Evidence
 from fastmes.report.cutouts import cut_out
 from fastmes.report.diagnostics import diagnose
 from fastmes.report.page import page_name, write_page
-from fastmes.result import P_PLANET_CAVEAT, Evidence
 
 PLANET = {"period_d": 21.3, "epoch": 140.0, "duration_h": 5.0, "depth_ppm": 600.0}
 HOSTILE = '<script>alert("$\\x$")</script>/../a'

@@ -7,7 +7,7 @@ from campaign_harness import FASTMES, checkpoints, completed
 from campaign_stand_in import StandIn, made_up_result
 
 import fastmes
-from fastmes.result import COLUMNS, P_PLANET_CAVEAT
+from fastmes.data.result import COLUMNS, P_PLANET_CAVEAT
 from fastmes.runner.outputs.display import describe, to_json
 
 KEPLER_260 = "kepler/002854698"

@@ -8,10 +8,10 @@ from astropy.table import Table
 from campaign_stand_in import made_up_result
 
 from fastmes import Config
+from fastmes.data.result import COLUMNS, P_PLANET_CAVEAT
+from fastmes.data.tables import candidate_table
 from fastmes.report.index import index_html, ranked
-from fastmes.result import COLUMNS, P_PLANET_CAVEAT
 from fastmes.runner import progress
-from fastmes.tables import candidate_table
 
 FORMATS = ("csv", "ecsv", "fits")
 pytestmark = pytest.mark.filterwarnings("ignore:.*earthRad")

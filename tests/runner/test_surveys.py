@@ -12,10 +12,10 @@ from astropy.io import fits
 from astropy.table import Table
 from campaign_harness import STAND_IN, checkpoints, completed
 
+from fastmes.data.star import Star
 from fastmes.errors import InputError
 from fastmes.runner.outputs import parallel
 from fastmes.runner.outputs.selection import NO_VALUE, NOT_SELECTED, Selection
-from fastmes.star import Star
 
 
 def mend(refusal):

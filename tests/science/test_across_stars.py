@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from science_helpers import DEFAULT
 
-from fastmes.lightcurve import Place
-from fastmes.result import Timeline
+from fastmes.data.lightcurve import Place
+from fastmes.data.result import Timeline
 from fastmes.vetting import ephemeris_match
 from fastmes.vetting.ephemeris_match import NO_PARENT, Signals, likely_parents
 from fastmes.vetting.shared_times import SharedTimes

@@ -12,9 +12,9 @@ from fastmes.conditioning.gaps import inpaint, inpainter, interpolate
 from fastmes.conditioning.outliers import distance_to, flux_outliers, robust_scatter
 from fastmes.conditioning.psd import measure_psd, welch
 from fastmes.conditioning.whitening import whiten
-from fastmes.fft import fast_size, filtered, series_of, spectra_of, spectrum_of
-from fastmes.filters import inverse_covariance, whitening_taps
-from fastmes.lightcurve import KEPLER_CADENCE_D
+from fastmes.data.lightcurve import KEPLER_CADENCE_D
+from fastmes.kernels.fft import fast_size, filtered, series_of, spectra_of, spectrum_of
+from fastmes.kernels.filters import inverse_covariance, whitening_taps
 from fastmes.population.noise import typical_psd
 
 TRUE_PSD = (1e-6 * NOISE_PPM) ** 2 * typical_psd(np.fft.rfftfreq(128, KEPLER_CADENCE_D))

@@ -5,8 +5,8 @@ import pytest
 from science_helpers import DEFAULT, PAPER
 
 import fastmes
-from fastmes.config import Peaks
-from fastmes.settings import say_once
+from fastmes.errors import say_once
+from fastmes.settings.config import Peaks
 
 
 def test_a_config_takes_what_it_is_not_given_from_its_preset():

@@ -7,7 +7,7 @@ import pytest
 from science_helpers import DEFAULT, days, gaussian, planet_of_snr, star_of, white, with_planet
 
 import fastmes
-from fastmes.masks import ONCE_D
+from fastmes.data.masks import ONCE_D
 from fastmes.population.orbits import draw_orbits
 from fastmes.population.planet import Planet
 from fastmes.population.reference import POPULATIONS

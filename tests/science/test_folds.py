@@ -14,9 +14,9 @@ from scipy.special import logsumexp
 
 import fastmes
 from fastmes.bank.templates import N_SHORT, N_TEMPLATES, ROW_SHIFT, ROW_TEMPLATE
+from fastmes.data.lightcurve import KEPLER_CADENCE_D
 from fastmes.finders.periodic import fold
-from fastmes.jit import OPTIONS
-from fastmes.lightcurve import KEPLER_CADENCE_D
+from fastmes.kernels.jit import OPTIONS
 from fastmes.mes import cells, maxima, peaks
 from fastmes.mes.exhaustive import chunk_ranges, mmes_map
 from fastmes.mes.grid import period_grid, period_prior

@@ -5,7 +5,7 @@ from astropy.table import Table
 from fastmes import Star
 from fastmes.bank.build import DURATION_RANGE_CADENCES, best_overlaps, build
 from fastmes.bank.templates import EXCLUDED, Bank, load_bank
-from fastmes.lightcurve import KEPLER_CADENCE_D
+from fastmes.data.lightcurve import KEPLER_CADENCE_D
 from fastmes.population import limb_darkening as limb
 from fastmes.population.occurrence import ALL_PERIODS, FROM_16_DAYS
 from fastmes.population.orbits import draw_orbits, orbit_radii, transit_probability

@@ -7,8 +7,8 @@ import pytest
 from science_helpers import PAPER, gaussian, planet_of_snr, with_planet
 
 import fastmes
+from fastmes.data.result import COLUMNS
 from fastmes.errors import TooLittleData
-from fastmes.result import COLUMNS
 from fastmes.simulation import demo_star
 
 KEPLER_260_B = (8.187394, 260.8693, 3.05)

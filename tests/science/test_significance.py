@@ -11,9 +11,9 @@ from scipy.special import expit
 
 import fastmes
 from fastmes.finders.periodic import exhaustive_maxima
+from fastmes.kernels.parallel import serial
 from fastmes.mes.peaks import best_trigger
 from fastmes.mes.screen.groups import COMMON_STEP
-from fastmes.parallel import serial
 from fastmes.population.occurrence import ALL_PERIODS
 from fastmes.population.orbits import transit_probability
 from fastmes.significance.extrapolation import fit_tail, histogram

@@ -7,8 +7,8 @@ import pytest
 from science_helpers import DEFAULT, detections, gaussian, star_of, with_planet
 
 import fastmes
+from fastmes.data.lightcurve import Centroids
 from fastmes.finders.proposal import Proposal
-from fastmes.lightcurve import Centroids
 from fastmes.population.planet import Planet
 from fastmes.report.page import page_html
 from fastmes.signals.accept import accept

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
+from fastmes.data.lightcurve import LightCurve
 from fastmes.io.catalogues.known import KOI_COLUMNS, read_kois
 from fastmes.io.photometry.robust import median, scatter
 from fastmes.io.tables.formats import read_table
-from fastmes.lightcurve import LightCurve
 
 _FILE = Path(__file__).with_name("hosts.npz")
 _WIDTHS = (2, 3, 4, 6, 8, 11, 15, 20, 28, 40)  # trial durations, in cadences

@@ -7,6 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from fastmes.data.lightcurve import LightCurve
+from fastmes.data.masks import Mask
+from fastmes.data.star import Star
 from fastmes.errors import InputError
 from fastmes.io.catalogues.hosts import durations_seen, koi_hosts
 from fastmes.io.catalogues.known import KOI_COLUMNS, TTV_COLUMNS, Koi, Timing, koi_name, read_kois, read_timings
@@ -15,9 +18,6 @@ from fastmes.io.names import catalogue_name
 from fastmes.io.photometry.time_systems import offset_d
 from fastmes.io.tables.formats import read_table
 from fastmes.io.tables.sheet import key
-from fastmes.lightcurve import LightCurve
-from fastmes.masks import Mask
-from fastmes.star import Star
 
 log = logging.getLogger("fastmes")
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fastmes.data.star import Star
 from fastmes.errors import InputError
 from fastmes.io.catalogues.known import required, star_number
 from fastmes.io.names import catalogue_name, plausible_star
 from fastmes.io.tables.sheet import Sheet, printable
-from fastmes.star import Star
 
 _CATALOGUE_OF_COLUMN = {"ticid": "TIC", "tic": "TIC", "epicid": "EPIC", "epic": "EPIC"}
 _FIELDS = {

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fastmes.data.lightcurve import LightCurve
+from fastmes.data.star import Star
 from fastmes.errors import InputError, TooLittleData, warn
 from fastmes.io import limits
 from fastmes.io.options import RELATIVE
@@ -13,8 +15,6 @@ from fastmes.io.photometry import fills, splitting, time_systems
 from fastmes.io.photometry.binning import Run, common_cadence
 from fastmes.io.photometry.product import Product
 from fastmes.io.photometry.robust import clipped_mean
-from fastmes.lightcurve import LightCurve
-from fastmes.star import Star
 
 log = logging.getLogger("fastmes")
 

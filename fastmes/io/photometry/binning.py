@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from fastmes.data.lightcurve import KEPLER_CADENCE_D
 from fastmes.io.photometry.missions import KEPLER_CADENCES_D, TESS_CADENCES_D
-from fastmes.lightcurve import KEPLER_CADENCE_D
 
 HALF_HOUR_D = TESS_CADENCES_D[0]
 # A bin needs this share of the median count of its neighbours, or its noise would stand out.

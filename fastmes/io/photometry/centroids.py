@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from fastmes.data.lightcurve import Centroids, Place
 from fastmes.errors import InputError
 from fastmes.io import names
 from fastmes.io.tables.sheet import Sheet, keyword_number
-from fastmes.lightcurve import Centroids, Place
 
 ARCSEC_PER_DEG = 3600.0
 _COLUMNS = ("sapflux", "momcentr1", "momcentr2")

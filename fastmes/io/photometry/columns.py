@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from fastmes.data.lightcurve import Centroids
 from fastmes.errors import InputError
 from fastmes.io.photometry.centroids import read_centroids
 from fastmes.io.photometry.missions import DAY_S
 from fastmes.io.photometry.pipelines import PIPELINE_KEYS, UNKNOWN, Pipeline, pipeline_of
 from fastmes.io.tables.sheet import Sheet, WrongKind, key, printable
-from fastmes.lightcurve import Centroids
 
 # Keys in order of preference. "flux" leads because in an export it is the column that its owner chose.
 _TIMES = ("time", "t", "bkjd", "btjd", "bjd", "bjdtdb", "mjd", "jd", "hjd")

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from fastmes.io.photometry.robust import median, scatter
-from fastmes.runs import runs_of
+from fastmes.kernels.runs import runs_of
 
 MISSING, FILL, SMOOTH = "NaN or infinite flux", "fill values", "constant or interpolated flux"
 

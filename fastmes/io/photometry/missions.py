@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastmes.lightcurve import KEPLER_CADENCE_D
+from fastmes.data.lightcurve import KEPLER_CADENCE_D
 
 DAY_S = 86_400.0
 KEPLER_CADENCES_D = (KEPLER_CADENCE_D, KEPLER_CADENCE_D / 30)

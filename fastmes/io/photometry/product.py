@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fastmes.data.lightcurve import Centroids, Place
+from fastmes.data.star import Star
 from fastmes.errors import TooLittleData
 from fastmes.io import names
 from fastmes.io.photometry import brightness, fills, sampling, time_systems
@@ -12,8 +14,6 @@ from fastmes.io.photometry.centroids import header_place
 from fastmes.io.photometry.columns import Columns, as_flags
 from fastmes.io.photometry.missions import BAD_QUALITY, KEPLER_CADENCES_D, TESS_CADENCES_D
 from fastmes.io.tables.sheet import Unusable, keyword_number, printable
-from fastmes.lightcurve import Centroids, Place
-from fastmes.star import Star
 
 log = logging.getLogger("fastmes")
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fastmes.data.lightcurve import KEPLER_CADENCE_D
 from fastmes.errors import InputError
 from fastmes.io.options import RELATIVE, TIME_SYSTEMS, TIME_ZERO_JD
 from fastmes.io.photometry import missions
 from fastmes.io.photometry.columns import Columns, days_per_unit
 from fastmes.io.tables.cells import number
 from fastmes.io.tables.sheet import keyword_number
-from fastmes.lightcurve import KEPLER_CADENCE_D
 
 _MODERN_JD = (2_440_000.0, 2_480_000.0)  # 1968 to 2077
 _OFFSET = re.compile(r"(?:jd[a-z_ ()]{0,8}[-_ ]*|(?:time|epoch|t0) ?- ?)(24\d{5}(?:\.\d+)?)")

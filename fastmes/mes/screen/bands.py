@@ -12,13 +12,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from fastmes.bank.templates import N_SHIFTS
-from fastmes.config import Screen
-from fastmes.jit import kernel
+from fastmes.kernels.jit import kernel
+from fastmes.kernels.simd import TILE_BYTES
 from fastmes.mes.grid import Grid, Packed
 from fastmes.mes.screen.ceilings import ceilings_of
 from fastmes.mes.screen.coarse_fold import LOG_PRIOR, PERIOD, PHASE, SCORE, SEED_COLUMNS, Layout, Periods, fold_pools
 from fastmes.mes.screen.pooling import Pool
-from fastmes.simd import TILE_BYTES
+from fastmes.settings.config import Screen
 
 BAND_RATIO = 1.25  # periods in a band share one amplitude
 # Integer steps to one unit of SNR². With more transits each is too faint for 8 bits.

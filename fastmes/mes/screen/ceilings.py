@@ -6,7 +6,7 @@ them all. With few transits that sum seldom reaches a seed's limit, and the cell
 
 import numpy as np
 
-from fastmes.jit import inlined, kernel
+from fastmes.kernels.jit import inlined, kernel
 
 MOST_DRIFT = 2  # bins by which a transit on the data moves from one period to the next
 N_CEILINGS = 2 * (MOST_DRIFT + 1)

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastmes.jit import inlined, kernel
+from fastmes.kernels.jit import inlined, kernel
+from fastmes.kernels.simd import TILE_BYTES, lanes_over, largest, load, load_tile, lowest_bit, maximum, store, zero_tile
 from fastmes.mes.screen.ceilings import aim_at_ceilings
-from fastmes.simd import TILE_BYTES, lanes_over, largest, load, load_tile, lowest_bit, maximum, store, zero_tile
 
 PERIODS_PER_PASS = 64  # a tile's data stay in the first-level cache over this many periods
 SHARED_FROM_TRANSITS = 28  # from here on, sharing partial sums between periods saves more than ceilings do

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from fastmes.bank.templates import CENTRED_ROWS, N_SHIFTS, N_TEMPLATES, load_bank
-from fastmes.jit import kernel
+from fastmes.kernels.jit import kernel
 from fastmes.ses.matched_filter import SHAPE_SIZE
 
 STEPS = np.array([2, 3, 4, 6, 8, 12, 16, 24])  # in ticks

@@ -17,16 +17,16 @@ from fastmes.bank.templates import (
     ROW_TEMPLATE,
     template_spectra,
 )
-from fastmes.buffers import recycled
-from fastmes.config import Screen
-from fastmes.jit import kernel
+from fastmes.kernels.buffers import recycled
+from fastmes.kernels.jit import kernel
+from fastmes.kernels.parallel import Mapper, serial
+from fastmes.kernels.simd import LANES, largest, load, maximum, splat, store, transpose, where_positive, where_under
 from fastmes.mes.screen.groups import COMMON_STEP, STEPS, choose_groups, template_importance
 from fastmes.mes.series import SHIFT_BITS, Axis
-from fastmes.parallel import Mapper, serial
 from fastmes.ses.corrected import Corrected
 from fastmes.ses.correction import EDGES, ZERO_BIN, Correction, look_up
 from fastmes.ses.matched_filter import SHAPE_SIZE
-from fastmes.simd import LANES, largest, load, maximum, splat, store, transpose, where_positive, where_under
+from fastmes.settings.config import Screen
 
 CORRECTED_FROM_SNR = 2.5  # under this the correction hardly changes a score
 _EMPTY, _LEAST_SQUARE = np.float32(-1e3), np.float32(1e-30)  # a score of exactly 0 is none

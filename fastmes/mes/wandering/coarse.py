@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastmes.bank.templates import CENTRED_ROWS, N_SHIFTS, load_bank
-from fastmes.jit import kernel
+from fastmes.kernels.jit import kernel
 from fastmes.mes.cells import lane_of
 from fastmes.mes.series import SCORE, SHIFT_BITS, Series
 

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from fastmes.bank.templates import load_bank
-from fastmes.jit import inlined, kernel
+from fastmes.kernels.jit import inlined, kernel
 from fastmes.mes.cells import Fold, lane_of
 from fastmes.mes.evidence import lanes_for, weigh_cell
 from fastmes.mes.grid import Grid

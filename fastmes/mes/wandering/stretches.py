@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastmes.jit import inlined, kernel
+from fastmes.kernels.jit import inlined, kernel
+from fastmes.kernels.simd import largest, load, maximum, store
 from fastmes.mes.wandering.coarse import Coarse
 from fastmes.mes.wandering.swings import Swings
-from fastmes.simd import largest, load, maximum, store
 
 DRIFT_BINS = 2.0  # across a stretch, or all the data, from one period to the next
 SHORT_LANES, LONG_LANES = 128, 16  # phases that are folded together, in 8 and in 16 bits

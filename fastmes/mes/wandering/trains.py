@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fastmes.config import Config
-from fastmes.lazy import lazy
+from fastmes.kernels.lazy import lazy
+from fastmes.kernels.parallel import Mapper, serial
 from fastmes.mes.cells import Fold, fold_of
 from fastmes.mes.grid import Grid
 from fastmes.mes.peaks import Trigger
@@ -16,8 +16,8 @@ from fastmes.mes.wandering.coarse import CLASS_RATIO, Coarse, coarse_series, dur
 from fastmes.mes.wandering.exact import freedoms, weighed_train
 from fastmes.mes.wandering.stretches import TRAIN, follow_trains, padded, stretch_trains
 from fastmes.mes.wandering.swings import Swings, grouped_swings, swings_of
-from fastmes.parallel import Mapper, serial
 from fastmes.population.planet import Planet
+from fastmes.settings.config import Config
 
 # The data are cut in four stretches if each then has six orbits, and in more if the work would be too much. That is
 # the square of the bins times the swing's cycles, over the cube of the number of stretches.

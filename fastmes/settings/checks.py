@@ -1,10 +1,8 @@
 """Groups of settings that check themselves, and changes to them."""
 
-import logging
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -68,8 +66,3 @@ def marked(settings: Any, mark: str) -> Iterator[tuple[str, str]]:
     for group, values in vars(settings).items():
         if isinstance(values, Group):
             yield from ((group, entry.name) for entry in fields(values) if entry.metadata.get(mark))
-
-
-@cache
-def say_once(message: str) -> None:
-    logging.getLogger("fastmes").warning(message)

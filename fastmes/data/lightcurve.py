@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fastmes.star import Star
+from fastmes.data.star import Star
 
 KEPLER_CADENCE_D = 0.02043359821692
 

@@ -16,9 +16,9 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 
-from fastmes.kernel_cache import COMPILING, NOT_CACHED, KernelCache, names_in
-from fastmes.lazy import lazy
-from fastmes.settings import say_once
+from fastmes.errors import say_once
+from fastmes.kernels.cache import COMPILING, NOT_CACHED, KernelCache, names_in
+from fastmes.kernels.lazy import lazy
 
 # Sums may be reordered and fused, which vectorising needs. NaN and infinity keep their meaning.
 OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}

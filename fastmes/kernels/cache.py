@@ -23,7 +23,7 @@ import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
-from fastmes.settings import say_once
+from fastmes.errors import say_once
 
 if sys.platform != "win32":
     import fcntl

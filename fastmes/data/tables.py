@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from astropy.table import Column, MaskedColumn, Table
 
-from fastmes.result import COLUMN_TYPES, EVENT_COLUMNS, FIELDS, MEASURE_COLUMNS, NULLABLE, cells_of
+from fastmes.data.result import COLUMN_TYPES, EVENT_COLUMNS, FIELDS, MEASURE_COLUMNS, NULLABLE, cells_of
 
 MOST_ALIASES = 20  # every row takes the room of the longest
 

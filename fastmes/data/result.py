@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastmes.config import Config
-from fastmes.lightcurve import LightCurve, Place
-from fastmes.masks import ONCE_D, Mask
-from fastmes.star import Star
+from fastmes.data.lightcurve import LightCurve, Place
+from fastmes.data.masks import ONCE_D, Mask
+from fastmes.data.star import Star
+from fastmes.settings.config import Config
 from fastmes.version import VERSION
 
 if TYPE_CHECKING:
@@ -227,7 +227,7 @@ class Result:
 
     def to_table(self) -> "Table":
         """The candidates as an astropy table, one row each."""
-        from fastmes.tables import candidate_table
+        from fastmes.data.tables import candidate_table
 
         return candidate_table([candidate.to_dict() for candidate in self.candidates])
 

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from fastmes.fft import spectrum_of
+from fastmes.kernels.fft import spectrum_of
 
 TUKEY_TAPER = 0.5  # share of the filter's length over which it falls to zero
 

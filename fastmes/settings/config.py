@@ -9,9 +9,9 @@ from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from fastmes.errors import InputError
-from fastmes.presets import PRESETS
-from fastmes.settings import Group, changed, checked, marked, retired, say_once, within
+from fastmes.errors import InputError, say_once
+from fastmes.settings.checks import Group, changed, checked, marked, retired, within
+from fastmes.settings.presets import PRESETS
 
 # A preset's method rises whenever its scores change.
 PAPER_METHOD, DEFAULT_METHOD = 1, 4

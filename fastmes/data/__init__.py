@@ -1,0 +1,1 @@
+"""The data types that users hold: stars, light curves, masks and results."""

@@ -1,0 +1,1 @@
+"""What the stages compute with: compiled kernels, vectors, memory, FFTs, threads and clocks."""
