@@ -15,7 +15,7 @@ from multiprocessing import Pipe
 from time import monotonic
 from typing import Any
 
-from fastmes.settings.checks import say_once
+from fastmes.errors import say_once
 
 from ..resources import THREAD_VARIABLES
 from ..stages import FAILED
