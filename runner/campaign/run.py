@@ -21,6 +21,7 @@ from ..stages import DONE, FAILED, PENDING, PROGRESS, SIGNIFICANCE
 from ..store.atomic import WriteError
 from ..store.folder import Store, key_of, name_hash, state_of, tally
 from ..store.migration import is_of_first_release
+from ..store.ownership import check_store
 from ..store.record import record_of
 from ..targets import Target
 from .discovery import Discovery
@@ -72,6 +73,7 @@ def run_campaign(source: Path, folder: Path, settings: Settings, plan: Plan) -> 
     """
     store, record = Store(folder), record_of(settings)
     store.check(record)
+    check_store(store, [source, settings.koi, settings.ttv, settings.stars])
     settings = replace(settings, completeness=settings.completeness or store.has_completeness())
     if settings.completeness:
         check_mappable(settings.config)

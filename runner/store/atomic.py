@@ -11,10 +11,10 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import TypeVar
+from typing import BinaryIO, TypeVar
 
 TEMPORARY = ".tmp"
-_WRITER = re.compile(r"\.([0-9a-f]{12})-(\d{1,9})-")
+_WRITER = re.compile(r"\.([0-9a-f]{12})-(\d{1,9})-[0-9a-f]+\.tmp")
 ABANDONED_AFTER_S = 86_400.0  # far longer than any write, or than the clocks of two machines differ
 STALE_WAITS_S = (0.01, 0.1, 0.5, 2.0)
 Value = TypeVar("Value")
@@ -25,14 +25,21 @@ class WriteError(OSError):
     """A file could not be written, as on a full disk. This is no fault of a target, and stops a run."""
 
 
-def write_atomically(path: Path, data: bytes | Pieces, *, replace: bool = True) -> None:
-    """Write under a temporary name, sync and rename. Without `replace`, a file that is there stays."""
+def write_atomically(
+    path: Path, data: bytes | Pieces, *, replace: bool = True, finish: Callable[[BinaryIO], None] | None = None
+) -> None:
+    """Write under a temporary name, sync and rename.
+
+    Without `replace`, a file that is there stays. `finish` may amend the file before it gets its name.
+    """
     temporary = path.with_name(f".{_machine()}-{os.getpid()}-{secrets.token_hex(8)}{TEMPORARY}")
 
     def write() -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with temporary.open("wb") as file:
+        with temporary.open("w+b") as file:
             file.writelines(data() if callable(data) else [data])
+            if finish:
+                finish(file)
             file.flush()
             os.fsync(file.fileno())
         if replace:
@@ -62,14 +69,16 @@ def retried(access: Callable[[], Value]) -> Value:
 
 
 def remove_if_abandoned(temporary: Path) -> None:
-    """Only if its writer is known to be dead, or it is old: another shard may be writing it."""
+    """Only if it has a name of ours, and its writer is known to be dead or it is old: a shard may be writing it."""
+    if not (writer := _WRITER.fullmatch(temporary.name)):
+        return
     with suppress(OSError):
-        if _writer_is_dead(temporary.name) or time.time() - temporary.stat().st_mtime > ABANDONED_AFTER_S:
+        if _writer_is_dead(writer) or time.time() - temporary.stat().st_mtime > ABANDONED_AFTER_S:
             temporary.unlink()
 
 
-def _writer_is_dead(name: str) -> bool:
-    if (writer := _WRITER.match(name)) and writer[1] == _machine():
+def _writer_is_dead(writer: re.Match[str]) -> bool:
+    if writer[1] == _machine():
         try:
             os.kill(int(writer[2]), 0)
         except OSError as error:
@@ -92,5 +101,5 @@ def _link(temporary: Path, path: Path) -> None:
     try:
         path.hardlink_to(temporary)
     except OSError:
-        if not path.exists():  # a file system without links
+        if not os.path.lexists(path):  # a file system without links
             temporary.replace(path)

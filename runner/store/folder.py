@@ -80,9 +80,12 @@ class Store:
 
     def first_settings(self) -> Record:
         """Those that it was begun with."""
-        if not retried(self._settings_path.is_file):
+        if not self.is_begun():
             raise InputError(f"{self.folder} is not a campaign: it has no {self._settings_path.name}")
         return _read_settings(self._settings_path)
+
+    def is_begun(self) -> bool:
+        return retried(self._settings_path.is_file)
 
     def has_completeness(self) -> bool:
         """Whether any run has asked for it. It has no settings of its own, so every later run carries it on."""
@@ -91,7 +94,7 @@ class Store:
     def check(self, record: Record) -> None:
         """Refuse settings that differ from the campaign's."""
         for path in (self._settings_path, self._significance_path):
-            if retried(path.exists):
+            if retried(path.exists) or path.is_symlink():
                 self._compare(_read_settings(path), record, search_only=path == self._settings_path)
             elif path == self._settings_path or record["significance"]:
                 self._check_checkpoints(record, SEARCH if path == self._settings_path else SIGNIFICANCE)
@@ -193,7 +196,8 @@ class Store:
 
     def remove(self, key: str, *stages: str) -> None:
         for stage in stages:
-            self.path(key, stage).unlink(missing_ok=True)
+            if self.read(key, stage, set_aside=True):  # what is not a sound checkpoint may be somebody's file
+                self.path(key, stage).unlink(missing_ok=True)
 
 
 def _read_settings(path: Path) -> Record:
@@ -201,7 +205,9 @@ def _read_settings(path: Path) -> Record:
         document = json.loads(retried(path.read_bytes))
         version = int(document["format_version"])
         settings = dict(document["settings"]) if version <= FORMAT_VERSION else {}
-    except (ValueError, KeyError, TypeError):
-        raise InputError(f"{path} is damaged. Delete it and run the campaign again: no result is lost") from None
+    except (ValueError, KeyError, TypeError, FileNotFoundError, IsADirectoryError):
+        raise InputError(
+            f"{path} is damaged, or is not a campaign's. Move it away and run the campaign again: no result is lost"
+        ) from None
     check_version(version, path)
     return settings
