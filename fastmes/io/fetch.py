@@ -103,8 +103,12 @@ def _best_rows(table: Any, rows: list[int], authors: tuple[str, ...]) -> list[in
 def _download(product: Any, folder: Path) -> Path:
     path = folder / Path(str(product.table["productFilename"][0])).name
     if not path.exists():
+        if path.is_symlink():
+            raise InputError(f"will not replace {path}: it is a symbolic link to a missing file")
         log.info(f"downloading {path.name}")
         # A file gets its place only once lightkurve has read it, so no cut download stays behind.
         with tempfile.TemporaryDirectory(dir=folder, prefix=".download-") as scratch:
-            Path(product.download(download_dir=scratch).meta["FILENAME"]).replace(path)
+            downloaded = Path(product.download(download_dir=scratch).meta["FILENAME"])
+            if not os.path.lexists(path):  # a file may have come meanwhile
+                downloaded.replace(path)
     return path

@@ -71,6 +71,15 @@ def test_fetches_long_cadence_into_a_folder_that_reads(archive, tmp_path, name):
     assert set(fastmes.read(tmp_path / "star").segment) == {1, 2, 3}
 
 
+def test_files_and_links_that_are_there_stay(archive, tmp_path):
+    mine, link, _ = (tmp_path / name for name in archive.files)
+    mine.write_text("mine")
+    link.symlink_to("on a disk that is away")
+    with pytest.raises(InputError, match=link.name):
+        fetch("Kepler-11", tmp_path)
+    assert mine.read_text() == "mine" and link.is_symlink() and archive.downloads == []
+
+
 def test_goes_on_after_a_failure(archive, tmp_path):
     archive.working = 1
     with pytest.raises(ConnectionError, match="timed out"):
