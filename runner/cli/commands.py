@@ -3,6 +3,7 @@
 import io
 import signal
 import sys
+from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,7 +17,7 @@ from ..resources import import_pipeline, keep_freed_memory, limit_library_thread
 from . import options
 
 if TYPE_CHECKING:
-    from fastmes.data.result import Result
+    from fastmes.data.lightcurve import LightCurve
 
 DEMO_PERIOD_D = (30.0, 500.0)
 
@@ -69,15 +70,27 @@ def search(paths: tuple[Path, ...], out: Path | None, as_json: bool, **chosen: A
     from ..progress import Meter
     from ..settings import Settings
 
-    settings = Settings.from_options(**chosen)
+    pages = []
+
+    class WithPage(Settings):
+        def read(self, paths: Sequence[str | Path]) -> "LightCurve":
+            """The page's name is known only now, and a pipe cannot be read twice."""
+            curve = super().read(paths)
+            if out:
+                from ..outputs.star_page import StarPage
+
+                pages.append(StarPage(curve, out, [*map(Path, paths), self.koi, self.ttv, self.stars]))
+            return curve
+
+    settings = WithPage.from_options(**chosen)
     if out:
         _make_folder(out)
     keep_freed_memory()
     with Meter() as meter:
         result = settings.search(paths, settings.catalogues(), meter)
     click.echo(to_json(result.to_dict()) if as_json else describe(result))
-    if out:
-        _write_page(result, out)
+    for page in pages:
+        click.echo(f"Wrote {page.write(result)}", err=True)
 
 
 @main.command()
@@ -92,6 +105,7 @@ def demo(significance: bool, seed: int, threads: int, out: Path, as_json: bool) 
     from fastmes.simulation import demo_star
 
     from ..outputs.display import EPHEMERIS, beside_truth, describe, to_json
+    from ..outputs.star_page import StarPage
     from ..progress import Meter
 
     _make_folder(out)
@@ -99,6 +113,7 @@ def demo(significance: bool, seed: int, threads: int, out: Path, as_json: bool) 
     click.echo("Simulating four years of a noisy star with one small planet.", err=True)
     import_pipeline()
     curve, planet = demo_star(seed=seed)
+    page = StarPage(curve, out)
     with Meter() as meter, spare_core_compiling("default"):
         result = fastmes.search(
             curve, period=DEMO_PERIOD_D, significance=significance, seed=seed, threads=threads, progress=meter
@@ -107,7 +122,7 @@ def demo(significance: bool, seed: int, threads: int, out: Path, as_json: bool) 
         click.echo(to_json({**result.to_dict(), "truth": {name: getattr(planet, name) for name in EPHEMERIS}}))
     else:
         click.echo(f"{describe(result)}\n\n{beside_truth(result, planet)}")
-    _write_page(result, out)
+    click.echo(f"Wrote {page.write(result)}", err=True)
 
 
 @main.command()
@@ -231,14 +246,16 @@ def occurrence(folder: Path, out: Path | None, as_json: bool, **chosen: Any) -> 
     from fastmes.survey.rates import as_dict
 
     from ..outputs.display import to_json
+    from ..outputs.ownership import check_outputs
     from ..outputs.selection import Selection
-    from ..outputs.survey import describe_rates, measure_rates, write_rates
+    from ..outputs.survey import RATE_FILES, describe_rates, measure_rates, write_rates
     from ..store.folder import Store
 
     store, selection = Store(folder), Selection(chosen["select"], chosen["stars"])
     store.settings()
     if out := out or (None if as_json else folder / "occurrence"):
         _make_folder(out)
+        check_outputs([out / name for name in RATE_FILES], [chosen["stars"], chosen["binaries"]])
     bins, fitted = [Box(*one) for one in chosen["bins"]], chosen["power_law"] and Box(*chosen["power_law"])
     rates = measure_rates(store, selection, bins, fitted, chosen["binaries"])
     click.echo(to_json(as_dict(rates)) if as_json else describe_rates(rates))
@@ -287,9 +304,3 @@ def _print_status(folder: Path, as_json: bool) -> None:
     from ..store.folder import Store
 
     click.echo((to_json if as_json else describe_status)(campaign_status(Store(folder))))
-
-
-def _write_page(result: "Result", folder: Path) -> None:
-    from fastmes.report.page import write_page
-
-    click.echo(f"Wrote {write_page(result, folder)}", err=True)

@@ -23,13 +23,14 @@ from fastmes.version import VERSION
 from fastmes.vetting.shared_times import SharedTimes
 
 from ..stages import FAILED, PENDING
-from ..store.atomic import Pieces, write_atomically
+from ..store.atomic import Pieces
 from ..store.checkpoint import FORMAT_VERSION
 from ..store.encoding import dumps, method_of, read_events, read_rows, read_text, read_timeline
 from ..store.folder import Store
 from ..store.migration import restore_config
 from ..targets import file_digest
 from .crosscheck import Crosscheck
+from .ownership import BLANK_SEAL, check_outputs, side_file, write_output
 from .parallel import read_each
 from .status import counts_of, target_states
 
@@ -135,15 +136,17 @@ def write_catalog(store: Store, path: Path, binaries: Path | None = None, events
     suffix = path.suffix.lower()
     if suffix not in SUFFIXES:
         raise InputError(f"cannot tell the format of {path}: its name must end in {', '.join(SUFFIXES)}")
+    check_outputs([path, side_file(path)] if suffix == ".csv" else [path], [binaries])
     table = read_catalogue(store, binaries, bool).events if events else campaign_table(store, binaries)
+    table.meta = {"seal": BLANK_SEAL, **table.meta}
+    write_output(
+        path, _fits(table, "EVENTS" if events else "CANDIDATES") if suffix == ".fits" else as_text(table, suffix)
+    )
     if suffix == ".csv":
         # Comment lines would break most CSV readers, so what is not a column goes beside the file.
         units = {name: str(column.unit) for name, column in table.columns.items() if column.unit}
-        about = json.dumps({"units": units, **table.meta}, indent=1)
-        write_atomically(path.with_name(f"{path.name}.json"), about.encode())
-    write_atomically(
-        path, _fits(table, "EVENTS" if events else "CANDIDATES") if suffix == ".fits" else as_text(table, suffix)
-    )
+        about = json.dumps({"units": units, **table.meta, "sha256": file_digest(path)}, indent=1)
+        write_output(side_file(path), about.encode())
     return len(table)
 
 
@@ -175,6 +178,7 @@ def _fits(table: Table, extension_name: str) -> Pieces:
     table.meta = {
         "EXTNAME": extension_name,
         "CREATOR": meta["creator"],
+        "SEAL": meta["seal"],
         "STOREFMT": meta["format_version"],
         "TARGETS": dumps(meta["targets"]),
         "SETTINGS": dumps(meta["settings"]),

@@ -16,18 +16,19 @@ from astropy.table import Table
 
 from fastmes.errors import InputError
 from fastmes.report.index import index_html
-from fastmes.report.page import has_stamp, page_name, write_page
+from fastmes.report.page import has_stamp, page_html, page_name
 
 from ..progress import Meter
 from ..stages import SEARCH, SIGNIFICANCE
-from ..store.atomic import write_atomically
 from ..store.encoding import read_result
 from ..store.folder import Store, key_of
 from ..store.record import reading_settings
 from ..targets import Target, star_named
 from .catalog import read_catalogue
 from .crosscheck import FINDINGS, with_findings
+from .ownership import check_outputs, write_html
 from .parallel import in_order
+from .star_page import has_title
 
 log = logging.getLogger("fastmes")
 
@@ -50,6 +51,7 @@ def write_report(store: Store, wanted: Sequence[str], workers: int, binaries: Pa
     store.settings()
     folder = store.folder / "report"
     names = [_resolve(store, text) for text in wanted]
+    check_outputs([folder / "index.html"], [binaries])
     table, events, times = read_catalogue(store, binaries, itemgetter("detected"))
     names = names or [*table["target"][table["detected"]].tolist(), *events["target"].tolist()]
     folder.mkdir(exist_ok=True)
@@ -57,6 +59,8 @@ def write_report(store: Store, wanted: Sequence[str], workers: int, binaries: Pa
     listed = {*table["target"].tolist(), *events["target"].tolist()}
     findings = _findings(table, events, {name for name in listed if name in asked or page_name(name) in drawn})
     stale = [name for name in dict.fromkeys(names) if not _page_is_current(store, folder, name, findings[name])]
+    for name in stale:
+        _check_page(folder / page_name(name), name, binaries)
     pages, missing = [(name, findings[name]) for name in stale], 0
     problems = in_order(partial(_draw, store, folder), pages, min(workers, len(pages) // PAGES_A_WORKER))
     with Meter(unit="page") as meter:
@@ -75,7 +79,7 @@ def write_report(store: Store, wanted: Sequence[str], workers: int, binaries: Pa
         events=events,
         time_map=times.campaign_map(),
     )
-    write_atomically(folder / "index.html", html.encode(errors="replace"))
+    write_html(folder / "index.html", html)
     for name in names if wanted else ():
         if name in links:
             log.info("Wrote %s", folder / links[name])
@@ -109,9 +113,15 @@ def _stamp(findings: Findings) -> str:
     return hashlib.sha256(json.dumps(said).encode()).hexdigest()[:16]
 
 
+def _check_page(page: Path, name: str, binaries: Path | None = None) -> None:
+    check_outputs([page], [binaries])
+    if page.exists() and not has_title(page, name):
+        raise InputError(f"will not replace {page}: it is not the page of {name}. Move it away")
+
+
 def _page_is_current(store: Store, folder: Path, name: str, findings: Findings) -> bool:
     page = folder / page_name(name)
-    if not (page.exists() and has_stamp(page, _stamp(findings))):
+    if not (has_title(page, name) and has_stamp(page, _stamp(findings))):
         return False
     results = [store.path(key_of(name), stage) for stage in (SEARCH, SIGNIFICANCE)]
     return all(path.stat().st_mtime < page.stat().st_mtime for path in results if path.exists())
@@ -132,8 +142,11 @@ def _draw(store: Store, folder: Path, page: tuple[str, Findings]) -> str | None:
             return "its files have changed since the search. Run the campaign again"
         if len(findings.candidates) != len(result.candidates):
             return "it was searched again meanwhile"
-        result = replace(with_findings(result, *findings), curve=settings.read(target.paths))
-        write_page(result, folder, stamp=_stamp(findings))
+        # A file's header may name another star than the file's name does.
+        result = replace(with_findings(result, *findings), target=name, curve=settings.read(target.paths))
+        html = page_html(result, _stamp(findings))
+        _check_page(path := folder / page_name(name), name)
+        write_html(path, html)
     except InputError as error:
         return str(error)
     return None

@@ -50,6 +50,7 @@ class Selection:
 
     def __init__(self, texts: Sequence[str] = (), table: Path | None = None) -> None:
         self.texts, self._conditions = list(texts), list(map(Condition.of, texts))
+        self.table = table
         self._by_target = None if table is None else self._verdicts(read_table(table, STAR_COLUMNS))
         for one in self._conditions if table is None else ():
             if key(one.column) not in STORED or isinstance(one.limit, str):

@@ -18,14 +18,16 @@ from fastmes.survey.published import usual_bins
 from fastmes.survey.rates import Rates, as_dict, bin_rows, described, sentences
 from fastmes.version import VERSION
 
-from ..store.atomic import write_atomically
 from ..store.folder import Store
 from .catalog import as_text
 from .display import aligned
+from .ownership import BLANK_SEAL, check_outputs, remove_output, write_html, write_output
 from .sample import Sample, read_sample, read_triggers, triggers_of
 from .selection import Selection
 
+CREATOR = f"fastmes {VERSION}"
 FITS_SUFFIXES, FITS_PERIODS, FITS_RADII, FITS_RADII_EARTH = (".fits", ".fit"), 471, 311, (0.5, 16.0)
+RATE_FILES = ("rates.ecsv", "triggers.ecsv", "left_out.ecsv", "power_law.ecsv", "index.html")
 
 
 def write_completeness(
@@ -36,24 +38,27 @@ def write_completeness(
     radius_earth: Sequence[float] | None,
 ) -> Sample:
     """The FITS file that the DR25 occurrence codes read, and a picture beside it."""
+    from fastmes.report.style import DPI
     from fastmes.report.survey_page import completeness_figure
 
     if path.suffix.lower() not in FITS_SUFFIXES:
         raise InputError(f"{path} would be a FITS file, so its name must end in .fits")
+    check_outputs([path, path.with_suffix(".png")], [selection.table])
     sample = read_sample(store, selection, significance=False)
     (first_d, last_d), (least, most) = period_d or sample.survey.period_range_d, radius_earth or FITS_RADII_EARTH
     axes = np.linspace(first_d, last_d, FITS_PERIODS), np.linspace(least, most, FITS_RADII)
     primary = fits.PrimaryHDU(sample.survey.summed(CANDIDATE, *axes).swapaxes(1, 2))
     primary.header.update(MINPER=first_d, MAXPER=last_d, NPER=FITS_PERIODS, MINRP=least, MAXRP=most, NRP=FITS_RADII)
-    primary.header.update(NSTARS=len(sample.targets), METHOD=sample.method, CREATOR=f"fastmes {VERSION}")
+    primary.header.update(NSTARS=len(sample.targets), METHOD=sample.method, CREATOR=CREATOR, SEAL=BLANK_SEAL)
     primary.header["COMMENT"] = "Sums over stars. Plane 0 is for a transiting planet, and 1 for any."
     primary.header["COMMENT"] = f"Stars: {described(sample.counts)}"
     numbers = [int(match[1]) if (match := re.fullmatch(r"[A-Z]+ (\d{1,18})", name)) else 0 for name in sample.targets]
-    image = io.BytesIO()
+    image, drawing = io.BytesIO(), io.BytesIO()
     fits.HDUList([primary, fits.table_to_hdu(Table({"kiclist": sorted(numbers)}))]).writeto(image)
-    write_atomically(path, image.getvalue())
     picture = completeness_figure(sample.survey, Box((first_d, last_d), (least, most)))
-    write_atomically(path.with_suffix(".png"), picture._repr_png_())
+    picture.savefig(drawing, format="png", dpi=DPI, facecolor="white", metadata={"Software": CREATOR})
+    write_output(path.with_suffix(".png"), drawing.getvalue())  # first, since the FITS file may vouch for the last one
+    write_output(path, image.getvalue())
     return sample
 
 
@@ -86,14 +91,14 @@ def write_rates(rates: Rates, folder: Path, title: str) -> Path:
     from fastmes.report.survey_page import occurrence_html
 
     found = as_dict(rates)
-    meta = {"creator": f"fastmes {VERSION}"} | {name: found[name] for name in ("method", "stars", "selection")}
+    meta = {"creator": CREATOR, "seal": BLANK_SEAL} | {name: found[name] for name in ("method", "stars", "selection")}
     tables = {
         "rates": _table(found["bins"]),
         "triggers": rates.triggers.copy(),
         "left_out": Table([Column(list(cells), dtype=str) for cells in (rates.left_out, rates.left_out.values())],
                           names=("target", "reason")),
     }  # fmt: skip
-    (folder / "power_law.ecsv").unlink(missing_ok=True)
+    remove_output(folder / "power_law.ecsv")
     if found["power_law"]:
         earths = {
             name.replace("rate", "eta_earth"): one
@@ -103,8 +108,8 @@ def write_rates(rates: Rates, folder: Path, title: str) -> Path:
         tables["power_law"] = _table([found["power_law"] | earths])
     for name, table in tables.items():
         table.meta = meta
-        write_atomically(folder / f"{name}.ecsv", as_text(table, ".ecsv"))
-    write_atomically(folder / "index.html", occurrence_html(rates, title).encode(errors="replace"))
+        write_output(folder / f"{name}.ecsv", as_text(table, ".ecsv"))
+    write_html(folder / "index.html", occurrence_html(rates, title))
     return folder / "index.html"
 
 
