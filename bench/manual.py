@@ -79,7 +79,7 @@ def scores_near(axes: Axes, star: StarContext, planet: fastmes.Candidate) -> Non
     time, good = (
         np.concatenate(parts) for parts in zip(*((one.segment.time, one.good) for one in star.whitened), strict=True)
     )
-    snr = np.concatenate([one.snr[: len(one.segment.time), CENTRED_ROWS[planet.template]] for one in star.events])
+    snr = np.concatenate([one.snr[: len(one.segment.time), CENTRED_ROWS[planet.template]] for one in star.scores])
     middle = planet.epoch + planet.period_d * (planet.n_transits // 2)
     near = np.abs(time - middle) < AROUND_D
     axes.plot(time[near], np.where(good, snr, np.nan)[near], color=style.BLUE, linewidth=0.8)
@@ -89,7 +89,7 @@ def scores_near(axes: Axes, star: StarContext, planet: fastmes.Candidate) -> Non
 
 
 def doubts(axes: Axes, star: StarContext, planet: fastmes.Candidate) -> None:
-    rates, ours = star.scores.rates, planet.mask.covers(star.dips["time"], star.axis.cadence_d)
+    rates, ours = star.corrected.rates, planet.mask.covers(star.dips["time"], star.axis.cadence_d)
     for chosen, colour, name in ((~ours, style.POINTS, "Other dips"), (ours, style.MODEL, "The planet's")):
         axes.plot(star.dips["snr"][chosen], np.maximum(rates.snr2 + rates.xi, 0)[chosen], ".", color=colour, label=name)
     snr = np.linspace(star.dips["snr"].min(), star.dips["snr"].max())

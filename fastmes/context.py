@@ -2,13 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from time import perf_counter
 
 import numpy as np
 
-from fastmes.conditioning.pulsations import Pulsation, fit_pulsation
-from fastmes.conditioning.segments import Segment, fault, split, usable, with_hidden, with_masks, without_planet
-from fastmes.conditioning.whitening import Whitened, whiten
+from fastmes.conditioning.segments import Segment, split, usable, with_masks
+from fastmes.conditioning.whitening import Whitened
 from fastmes.data.lightcurve import LightCurve
 from fastmes.data.masks import Mask
 from fastmes.data.star import Star
@@ -16,35 +14,40 @@ from fastmes.kernels.lazy import lazy
 from fastmes.kernels.parallel import Mapper, serial
 from fastmes.kernels.timing import Clock
 from fastmes.mes.grid import Grid, period_grid
+from fastmes.mes.period_range import SHORTEST_PERIOD_D, possible_range
 from fastmes.mes.screen.pooling import Pool, pool
 from fastmes.mes.series import Axis, Series, connect
+from fastmes.mes.thresholds import Thresholds
 from fastmes.mes.wandering.trains import Trains
 from fastmes.population.planet import Planet
 from fastmes.ses.corrected import Corrected, corrected
 from fastmes.ses.dips import DIP
-from fastmes.ses.single_events import SingleEvents, single_event_scores
+from fastmes.ses.noise import Noise, measure_noise
+from fastmes.ses.single_events import SingleEvents
 from fastmes.settings.config import Config
-
-SHORTEST_SIGNAL_D = 0.2  # signals are followed down to here, to be masked
 
 
 @dataclass(frozen=True, eq=False)
 class StarContext:
     """Each form of the scores is made when it is first needed.
 
-    A context that is derived from this one scores only the segments that differ.
+    `hiding` and `with_segments` give a context whose noise is measured again, in the segments that differ.
+    `less` gives one that shares this one's noise.
     """
 
-    whole: Sequence[Segment]  # with the given masks, and every signal left in
-    segments: Sequence[Segment]
+    segments: Sequence[Segment]  # with the given masks, and every signal left in
     axis: Axis
     host: Star
     config: Config
+    period_d: tuple[float, float]  # the range that is searched
     mapper: Mapper = serial
     exhaustive: bool = False
     clock: Clock = field(default_factory=Clock)
-    reusable: list[SingleEvents] = field(default_factory=list)
-    earlier_pulsation: Pulsation | None = None
+    hidden: tuple[Planet, ...] = ()  # whose transits are kept out of the noise
+    subtracted: tuple[Planet, ...] = ()
+    near: tuple[Planet, ...] | None = None  # if given, hidden cadences are scored only around these
+    shared_noise: Noise | None = None
+    earlier: list[SingleEvents] = field(default_factory=list)  # emptied once used, which frees their memory
 
     @classmethod
     def of(
@@ -54,35 +57,44 @@ class StarContext:
         recorded = split(curve, config.selection)
         segments = usable(with_masks(recorded, masks), config.selection, curve.target, notes)
         # The axis does not depend on the masks, so every pass over a star has the same grid.
-        return cls(segments, segments, Axis.spanning(recorded), host, config)
+        axis = Axis.spanning(recorded)
+        return cls(segments, axis, host, config, possible_range(axis))
+
+    def searching(self, period_d: tuple[float, float]) -> "StarContext":
+        return replace(self, period_d=period_d)
 
     def with_segments(self, segments: Sequence[Segment]) -> "StarContext":
-        reusable, pulsation = (
-            vars(self).get("events", self.reusable),
-            vars(self).get("pulsation", self.earlier_pulsation),
-        )
-        return replace(self, segments=segments, reusable=list(reusable), earlier_pulsation=pulsation)
+        return replace(self._unmeasured(), segments=segments)
 
-    def without(self, planets: Sequence[Planet] = (), masks: Sequence[Mask] = ()) -> "StarContext":
-        """The whole light curve less these signals and masks, whatever this context has lost."""
-        segments = self.whole
-        for planet in planets:
-            segments = without_planet(segments, planet, self.host)
-        return self.with_segments(with_masks(segments, masks) if masks else segments)
+    def hiding(self, planets: Sequence[Planet]) -> "StarContext":
+        """In noise that is measured without these planets, whatever this context hides."""
+        if tuple(planets) == self.hidden:
+            return self
+        return replace(self._unmeasured(), hidden=tuple(planets), subtracted=(), near=None)
 
-    def hiding(self, planet: Planet) -> "StarContext":
-        """With the planet's transits scored in noise that is measured without them."""
-        return self.with_segments(with_hidden(self.segments, planet.mask))
+    def less(self, planets: Sequence[Planet], near: Sequence[Planet] | None = None) -> "StarContext":
+        """In the same noise, with these hidden planets subtracted and no others."""
+        view = tuple(planets), None if near is None else tuple(near)
+        if view == (self.subtracted, self.near):
+            return self
+        return replace(self, subtracted=view[0], near=view[1], shared_noise=self.noise)
+
+    def without(self, planets: Sequence[Planet]) -> "StarContext":
+        return self.hiding(planets).less(planets)
+
+    def _unmeasured(self) -> "StarContext":
+        noise = vars(self).get("noise", self.shared_noise)
+        return replace(self, shared_noise=None, earlier=list(noise.background if noise else self.earlier))
 
     def free_layout(self) -> None:
-        """So that its memory serves a rival. It is made again if it is needed."""
-        for name in ("series", "trains"):
+        """So that its memory serves another context. It is made again if it is needed."""
+        for name in ("series", "trains", "pools", "corrected", "scores"):
             vars(self).pop(name, None)
 
     @property
     def observed_d(self) -> float:
         """The days in segments, which leaves out the gaps between them."""
-        return sum(len(segment.time) for segment in self.whole) * self.axis.cadence_d
+        return sum(len(segment.time) for segment in self.segments) * self.axis.cadence_d
 
     def grid(self, period_d: tuple[float, float], one_chunk: bool = False) -> Grid:
         return period_grid(self.axis, period_d, self.host.scaled_density, self.config.peaks, one_chunk)
@@ -90,62 +102,46 @@ class StarContext:
     @lazy
     def whole_grid(self) -> Grid:
         """Of every period that a signal could have."""
-        return self.grid((SHORTEST_SIGNAL_D, max(self.axis.span_d / 2, 2 * SHORTEST_SIGNAL_D)))
+        return self.grid((SHORTEST_PERIOD_D, max(self.axis.span_d / 2, 2 * SHORTEST_PERIOD_D)))
 
     @lazy
-    def pulsation(self) -> Pulsation:
-        if self.earlier_pulsation and self.earlier_pulsation.is_of(self.segments):
-            return self.earlier_pulsation
-        with self.clock.stage("conditioning"):
-            return fit_pulsation(self.segments, self.config)
+    def thresholds(self) -> Thresholds:
+        return Thresholds.of(self.axis, self.observed_d, self.host.scaled_density, self.period_d, self.config)
 
     @lazy
-    def events(self) -> list[SingleEvents]:
-        """Of each segment that the masks leave usable. The list may be empty.
+    def noise(self) -> Noise:
+        if self.shared_noise:
+            return self.shared_noise
+        noise = measure_noise(self.segments, self.hidden, self.host, self.config, self.mapper, self.clock, self.earlier)
+        self.earlier.clear()
+        return noise
 
-        Conditioning often holds the GIL and scoring seldom does, so one task does both, and threads overlap them.
-        """
-        segments = [one for one in self.pulsation.removed_from(self.segments) if not fault(one, self.config.selection)]
-        known, conditioning_s, scoring_s = {scored.segment.time[0]: scored for scored in self.reusable}, [], []
-
-        def timed_whiten(segment: Segment) -> Whitened:
-            started, whitened = perf_counter(), whiten(segment, self.config)
-            conditioning_s.append(perf_counter() - started)
-            return whitened
-
-        def score(segment: Segment) -> SingleEvents:
-            started, scored = perf_counter(), known.get(segment.time[0])
-            if scored is None or not scored.segment.equals(segment):
-                scored = single_event_scores(segment, self.config, timed_whiten)
-            scoring_s.append(perf_counter() - started)
-            advance(len(segments))
-            return scored
-
-        with self.clock.stage("single_events") as advance:
-            started, events = perf_counter(), self.mapper(score, segments)
-            self.clock.charge("conditioning", (perf_counter() - started) * sum(conditioning_s) / (sum(scoring_s) or 1))
-        self.reusable.clear()
-        return events
+    @lazy
+    def scores(self) -> list[SingleEvents]:
+        """Of each segment that the masks leave usable. The list may be empty."""
+        noise = self.noise
+        with self.clock.stage("single_events"):
+            return noise.scores(self.subtracted, self.near, self.host, self.config, self.mapper)
 
     @property
     def whitened(self) -> list[Whitened]:
-        return [scored.whitened for scored in self.events]
+        return [scored.whitened for scored in self.scores]
 
     @lazy
     def dips(self) -> np.ndarray:
         """Of all the segments, in the order of the glitch rates."""
-        return np.concatenate([scored.dips for scored in self.events], dtype=DIP)
+        return np.concatenate([scored.dips for scored in self.scores], dtype=DIP)
 
     @lazy
-    def scores(self) -> Corrected:
-        events = self.events
+    def corrected(self) -> Corrected:
+        scores = self.scores
         with self.clock.stage("correction"):
-            return corrected(events, self.config)
+            return corrected(scores, self.config)
 
     @lazy
     def series(self) -> Series:
         with self.clock.stage("layout"):
-            return connect(self.scores, self.axis, self.mapper)
+            return connect(self.corrected, self.axis, self.mapper)
 
     @lazy
     def trains(self) -> Trains:
@@ -154,4 +150,4 @@ class StarContext:
     @lazy
     def pools(self) -> list[Pool]:
         with self.clock.stage("layout"):
-            return pool(self.scores, self.axis, self.host.scaled_density, self.config.screen, self.mapper)
+            return pool(self.corrected, self.axis, self.host.scaled_density, self.config.screen, self.mapper)

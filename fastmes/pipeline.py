@@ -12,19 +12,18 @@ from fastmes.data.masks import Mask, as_masks
 from fastmes.data.result import Periodogram, Result, Timeline
 from fastmes.data.star import Star
 from fastmes.errors import InputError, warn
+from fastmes.finders.events import LoneEvents
 from fastmes.finders.harmonic import harmonic
 from fastmes.finders.periodic import Periodic
-from fastmes.finders.proposal import Finder
 from fastmes.finders.strong_events import strong_events
-from fastmes.finders.wandering import Wandering
+from fastmes.finders.wandering import wandering
 from fastmes.kernels.parallel import mapper_for
 from fastmes.kernels.timing import Clock, Progress
 from fastmes.mes.period_range import period_range
 from fastmes.settings.config import Config
-from fastmes.signals.accept import Signal
-from fastmes.signals.lone_odds import Judged
-from fastmes.signals.loop import Loop
-from fastmes.signals.remainder import Remainder
+from fastmes.signals.lone_odds import Judged, judged_events
+from fastmes.signals.loop import Finder, find_signals
+from fastmes.signals.restored import context_of
 from fastmes.significance.budget import Budget
 from fastmes.significance.weigh import weigh_candidates
 from fastmes.simulation import inject, simulate
@@ -66,42 +65,49 @@ def search(
     config.mention_idle({})
     with clock.stage("input"):
         context = StarContext.of(curve, config, given, _known_star(curve, star, notes), notes)
-        context = replace(context, mapper=mapper_for(threads), exhaustive=exhaustive, clock=clock)
         period_d = period_range(period, context.axis, context.observed_d, config.selection, curve.target)
-    periodic = Periodic(period_d)
-    finders: list[Finder] = [strong_events, harmonic, periodic] if config.signals.settle else [periodic]
-    left = Remainder(context.without())  # a copy, so that its scores go when the loop is past them
-    loop = Loop(left, finders, period_d, Wandering(period_d) if config.wandering.search else None)
-    signals = loop.find_signals()
-    dips, cleared = left.events_beside(signals), loop.star
-    events = events_of(_listed(dips, config, notes), cleared, curve)
-    found = sorted(loop.candidates(signals), key=lambda one: -one.imes)
-    removed = [one for one in signals if one not in found]
-    outside = [one for one in removed if one.source is None]
-    notes += [_named(signal, period_d) for signal in outside]
-    if cleared.pulsation.fluxes:
-        notes.append(f"Coherent variations of {cleared.pulsation.scatter_ppm:,.0f} ppm (rms) were subtracted first.")
-    result = Result(
-        target=curve.target,
-        time_system=curve.time_system,
-        period_range_d=period_d,
-        masked=[*given, *(signal.planet.mask for signal in removed)],
-        candidates=[candidate_of(one, [*found, *outside], context, curve) for one in found],
-        events=events,
-        timing_s=clock.timing_s(),
-        notes=notes,
-        star=context.host,
-        config=config,
-        periodogram=periodic.periodogram or Periodogram(period_d=np.zeros(0), score=np.zeros(0), exhaustive=exhaustive),
-        curve=curve,
-        place=curve.place,
-        timeline=timeline_of(cleared, signals) if config.glitches.model else Timeline(),
-    )
+        context = replace(context, period_d=period_d, mapper=mapper_for(threads), exhaustive=exhaustive, clock=clock)
+    result = _searched(context, curve, given, notes)
     if not significance:
         return result
-    del left, loop, cleared  # and with them the scores
     return add_significance(
         result, scrambles=scrambles, injections=injections, seed=seed, threads=threads, progress=progress
+    )
+
+
+def _searched(star: StarContext, curve: LightCurve, masks: Sequence[Mask], notes: list[str]) -> Result:
+    config, periodic = star.config, Periodic()
+    finders: list[Finder] = [wandering, periodic] if config.wandering.search else [periodic]
+    if config.signals.settle:
+        finders = [strong_events, harmonic, *finders, LoneEvents(curve)]
+    signals, best_trigger, residual = find_signals(replace(star), finders)  # a copy, whose scores go when they are past
+    trains = sorted((signal for signal in signals if not signal.event), key=lambda signal: -signal.imes)
+    events = [signal.event for signal in signals if signal.event]
+    events += events_of(_listed(judged_events(residual), config, notes), residual, curve)
+    if config.pulsations.passes and (modes := residual.noise.pulsation_flux).any():
+        notes.append(f"Coherent variations of {1e6 * modes.std():,.0f} ppm (rms) were subtracted first.")
+    if config.noise.smooth and 2 * sum(whitened.was_flattened for whitened in residual.whitened) > len(
+        residual.whitened
+    ):
+        notes.append("The flux was flattened before it was saved. That was undone as far as its noise shows how.")
+    companions = [replace(dip.mask, name="second dip") for signal in trains for dip in signal.companions]
+    return Result(
+        target=curve.target,
+        time_system=curve.time_system,
+        period_range_d=star.period_d,
+        thresholds=star.thresholds.bands,
+        masked=[*masks, *companions],
+        candidates=[candidate_of(signal, trains, star, curve) for signal in trains or filter(None, [best_trigger])],
+        events=sorted(events, key=lambda event: -event.snr),
+        timing_s=star.clock.timing_s(),
+        notes=notes,
+        star=star.host,
+        config=config,
+        periodogram=periodic.periodogram
+        or Periodogram(period_d=np.zeros(0), score=np.zeros(0), exhaustive=star.exhaustive),
+        curve=curve,
+        place=curve.place,
+        timeline=timeline_of(residual, signals) if config.glitches.model else Timeline(),
     )
 
 
@@ -121,11 +127,8 @@ def add_significance(
     `scrambles` and `injections` fix the budget for each candidate; otherwise work stops when the answer
     is known. `checkpoint` gets the state after each batch, and `resume` takes one back.
     """
-    if result.curve is None:
-        raise InputError(f"{result.target}: significance needs the light curve, and this result has none")
     clock, budget = Clock(), Budget(scrambles, injections, seed)
-    context = StarContext.of(result.curve, result.config, result.masked, result.star)
-    context = replace(context, mapper=mapper_for(threads))
+    context = replace(context_of(result, "significance"), mapper=mapper_for(threads))
     weighed, notes = weigh_candidates(context, result, budget, progress, resume, checkpoint)
     seconds = clock.timing_s()["total"]
     stages = {name: spent for name, spent in result.timing_s.items() if name != "total"}
@@ -141,19 +144,10 @@ def warm_up(preset: str = "default", significance: bool = False, **options: Any)
         search(curve, period=period, config=config, significance=significance, scrambles=100, injections=2, **options)
 
 
-def _listed(events: list[Judged], config: Config, notes: list[str]) -> list[Judged]:
-    if len(events) > config.signals.max_events:
-        notes.append(f"Of {len(events)} unexplained dips, only the {config.signals.max_events} strongest are listed.")
-    return events[: config.signals.max_events]
-
-
-def _named(outside: Signal, period_d: tuple[float, float]) -> str:
-    planet = outside.planet
-    return (
-        f"A signal was found outside the range of {period_d[0]:g}-{period_d[1]:g} d, and masked: period "
-        f"{planet.period_d:.5f} d, depth {planet.depth_ppm:,.0f} ppm, duration {planet.duration_h:.1f} h, "
-        f"IMES {outside.imes:.0f}. Widen --period to have it listed and tested."
-    )
+def _listed(found: list[Judged], config: Config, notes: list[str]) -> list[Judged]:
+    if len(found) > config.signals.max_events:
+        notes.append(f"Of {len(found)} unexplained dips, only the {config.signals.max_events} strongest are listed.")
+    return found[: config.signals.max_events]
 
 
 def _known_star(curve: LightCurve, given: Star | None, notes: list[str]) -> Star:

@@ -83,12 +83,14 @@ class Settings:
         catalogues: "fastmes.Catalogues",
         progress: Progress | None = None,
         name: str = "",
+        on_read: Callable[[LightCurve], None] = lambda curve: None,
     ) -> Result:
         """Read one star's files and search them. `name` is for a star that the files do not identify."""
         start = perf_counter()
         curve = self.read(paths)
         if name and not catalogue_name(curve.target):
             curve = replace(curve, target=name)
+        on_read(curve)
         masks = [*self.masks, *catalogues.masks(curve, keep=self.keep)]
         star = Star(radius=self.radius, mass=self.mass).over(catalogues.star(curve))
         read_s = perf_counter() - start

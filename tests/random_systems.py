@@ -12,7 +12,7 @@ from fastmes.population.orbits import draw_orbits
 from fastmes.population.planet import Planet
 
 # The ideal matched filter's noise is fixed here, so that a change to a preset does not move the SNRs.
-IDEAL = fastmes.Config().updated(
+IDEAL = fastmes.Config(preset="paper").updated(
     {
         "selection": {"first_quarter": 0, "last_quarter": 17},
         "outliers": {"spare_dips": True},

@@ -15,7 +15,7 @@ from fastmes.mes.screen.ceilings import ceilings_of
 from fastmes.mes.screen.coarse_fold import Layout, Periods, fold_pools, sum_tile
 from fastmes.mes.series import connect
 from fastmes.ses.matched_filter import matched_filter
-from fastmes.ses.variance import renormalise
+from fastmes.ses.variance import local_scales, rescale
 
 CACHED_BYTES, ROWS, REPEATS = 16_384, 64, 200_000
 TIMINGS = 21  # a virtual machine can take ten times as long over the first few, on memory that it has never touched
@@ -52,7 +52,7 @@ def throughputs(curve: fastmes.LightCurve, median_time: Callable) -> dict:
     screen_s = timed(lambda: fold_pools(scores, ceilings, 1.0, layout, 3 * POOL_BINS, ranges, 100.0, seeds))
 
     star = stars.context(curve, config)
-    whitened, events, grid = star.whitened[4], star.events[4], star.grid((100, 100.1))
+    whitened, events, grid = star.whitened[4], star.scores[4], star.grid((100, 100.1))
     cadences = star.axis.span_d / curve.cadence_d
     exact = (
         (grid.last - grid.first + 1)
@@ -72,10 +72,10 @@ def throughputs(curve: fastmes.LightCurve, median_time: Callable) -> dict:
         "exact fold, against vector adds": beside(exact, byte_adds / 4),
         "matched filter, against scaling in place": beside(values / filter_s, values / scale_s),
         "moving variance, against scaling in place": beside(
-            values / timed(lambda: renormalise(filtered, config.variance)), values / scale_s
+            values / timed(lambda: rescale(filtered, local_scales(filtered, config.variance))), values / scale_s
         ),
         "layout, against a copy": beside(
-            table.size / timed(lambda: connect(star.scores, star.axis)),
+            table.size / timed(lambda: connect(star.corrected, star.axis)),
             table.size / timed(lambda: np.copyto(copy, table)),
         ),
     }

@@ -1,4 +1,4 @@
-"""Welch's estimate of the noise spectrum, robust and at two resolutions."""
+"""Welch's estimate of the noise spectrum, robust, and either at two resolutions or as smooth as the data allow."""
 
 from functools import cache
 
@@ -13,6 +13,9 @@ LEAST_OBSERVED = 0.5  # a slice with less of its window on data is left out, if 
 FIRST_SHORT_BIN = 4
 STRUCTURE_SIGMA = 3.5  # a long-slice bin this far from the short-slice value shows real structure
 STRUCTURE_REACH = 3  # bins around it that keep the high resolution
+# The variance of a bin's log power is the first over the slices. Its neighbours share it, and count as the second.
+SLICE_VARIANCE, NEIGHBOURS_FACTOR, LINE_SIGMA = 1.4, 1.9, 2.8
+BENDS = np.geomspace(1e-3, 1e4, 15)  # the variance of the change in log slope over an e-fold of frequency
 MEAN_FOURTH_ROOT = 0.9064  # of exponential power with mean 1: Γ(5/4)
 DYNAMIC_RANGE = 1e-14
 LEAST_VARIANCE = 1e-18  # far under any real noise; the weights of a model with none must fit single precision
@@ -21,6 +24,44 @@ LEAST_VARIANCE = 1e-18  # far under any real noise; the weights of a model with 
 def measure_psd(filled: np.ndarray, good: np.ndarray, settings: Noise) -> np.ndarray:
     """Noise variance per cadence at the frequencies `rfftfreq(slice_cadences)`. Gaps must be filled."""
     fine, slices = welch(filled, good, settings.slice_cadences, settings)
+    return smoothed(fine, slices) if settings.smooth else _at_two_resolutions(fine, slices, filled, good, settings)
+
+
+def smoothed(fine: np.ndarray, slices: int) -> np.ndarray:
+    """A spline in log power and log frequency, of the stiffness that has the most evidence, and any lines over it.
+
+    A bin of few slices is noisy, and a filter that follows it loses SNR and rings for days.
+    """
+    shapes, roughness = _spline_shapes(len(fine) - 1)
+    log_power, variance = np.log(fine[1:]) + 0.5 / slices, SLICE_VARIANCE / slices
+    clipped = log_power
+    for _ in range(2):  # the second time without the lines
+        parts = clipped @ shapes
+        spread = NEIGHBOURS_FACTOR * variance + roughness
+        best = np.argmin(np.sum(np.log(spread) + parts**2 / spread, axis=1))
+        smooth = shapes @ (parts * roughness[best] / spread[best])
+        clipped = np.minimum(log_power, smooth + np.sqrt(variance))
+        lines = log_power > smooth + LINE_SIGMA * np.sqrt(variance)
+        near = np.convolve(lines, np.ones(3), "same") > 0
+        if not near.any():
+            break
+        clipped = np.where(near, clipped, log_power)
+    psd = np.exp(np.where(near, np.maximum(log_power, smooth), smooth))
+    return np.append(psd[0], psd)
+
+
+@cache
+def _spline_shapes(bins: int) -> tuple[np.ndarray, np.ndarray]:
+    """Orthonormal shapes over the bins, and each one's prior variance at each of BENDS."""
+    x = np.log(np.arange(1, bins + 1))
+    curvature = np.diff(np.diff(np.eye(bins), axis=0) / np.diff(x)[:, None], axis=0)
+    stiffness, shapes = np.linalg.eigh(curvature.T @ (curvature / (x[2:] - x[:-2])[:, None] * 2))
+    return shapes, np.where(np.arange(bins) < 2, 1e9, BENDS[:, None] / np.maximum(stiffness, 1e-9))
+
+
+def _at_two_resolutions(
+    fine: np.ndarray, slices: int, filled: np.ndarray, good: np.ndarray, settings: Noise
+) -> np.ndarray:
     coarse, _ = welch(filled, good, settings.short_slice_cadences, settings)
     position = np.linspace(0, len(coarse) - 1, len(fine))
     smooth = np.interp(position, np.arange(len(coarse)), coarse)

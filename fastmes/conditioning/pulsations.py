@@ -2,9 +2,10 @@
 
 A notch in each segment is not enough. A weak mode passes it and adds up in the fold, and a strong one raises the
 measured noise far around it. Each pass takes the strongest modes that are left, and corrects the earlier ones.
+A row of harmonics may be a transit's or a wave's, and the flux folded at its period tells which.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -25,6 +26,7 @@ FLOOR_PER_D, FLOOR_LEAST_LINES = 0.1, 30  # the floor is the median over this ba
 MODES_PER_PASS, LEAKED_SHARE = 40, 0.15  # gaps leak a mode's amplitude, so far weaker ones wait for the next pass
 APART_SEGMENTS = 2.0  # the modes of one pass drift apart by so many cycles in a segment
 COMB_LEAST_TRANSITS = 3
+FOLD_BINS, FOLD_SIGMAS, WAVE_RISE_SHARE = (16, 200), 3.0, 0.5
 # A line is compared with so many harmonics on each side: the higher its number, the more rows there are to try.
 COMB_LEAST_SIDE, COMB_MOST_SIDE, COMB_MAJORITY = 3, 8, 0.65
 
@@ -39,35 +41,24 @@ class Spectrum(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Pulsation:
-    """The sum of a star's modes, as a share of the flux, in each of the segments that it was fitted to."""
+    """The sum of a star's modes, as a share of the flux."""
 
-    segments: Sequence[Segment]
-    fluxes: list[np.ndarray]  # empty if the star has no mode
-
-    @property
-    def scatter_ppm(self) -> float:
-        return 1e6 * float(np.concatenate(self.fluxes).std())
-
-    def is_of(self, segments: Sequence[Segment]) -> bool:
-        return all(
-            np.array_equal(one.observed, other.observed) and np.array_equal(one.flux, other.flux)
-            for one, other in zip(self.segments, segments, strict=True)
-        )
+    fluxes: list[np.ndarray]  # for each segment; empty if the star has no mode
 
     def removed_from(self, segments: Sequence[Segment]) -> Sequence[Segment]:
         if not self.fluxes:
             return segments
         parts = zip(segments, self.fluxes, strict=True)
-        return [replace(one, flux=(one.flux - flux) / (1 + flux) * one.recorded) for one, flux in parts]
+        return [replace(segment, flux=(segment.flux - flux) / (1 + flux) * segment.recorded) for segment, flux in parts]
 
 
 def fit_pulsation(segments: Sequence[Segment], config: Config) -> Pulsation:
-    """From the observed cadences. Transits must stay in: under a periodic mask, sinusoids could draw any dip."""
+    """From the observed cadences."""
     if not config.pulsations.passes:
-        return Pulsation(segments, [])
+        return Pulsation([])
     residuals, spectrum, new = _look(segments, [np.zeros(1)] * len(segments), config)
     if not len(new):
-        return Pulsation(segments, [])
+        return Pulsation([])
     blocks, batches = Blocks.of(segments), list[tuple[Sinusoids, np.ndarray]]()
     model = np.zeros(blocks.seen.shape)
     for passes_left in reversed(range(config.pulsations.passes)):
@@ -82,33 +73,54 @@ def fit_pulsation(segments: Sequence[Segment], config: Config) -> Pulsation:
             break
         residuals, spectrum, new = _look(segments, blocks.split(model), config)
     # A sum of sinusoids is no model of a star that all but goes out.
-    return Pulsation(segments, blocks.split(np.maximum(model, -0.9)))
+    return Pulsation(blocks.split(np.maximum(model, -0.9)))
 
 
 def _look(
     segments: Sequence[Segment], models: Sequence[np.ndarray], config: Config
 ) -> tuple[list[np.ndarray], Spectrum, np.ndarray]:
     """What each segment's model leaves, its spectrum, and the modes to fit next."""
-    residuals = [_fast_part(one, model, config) for one, model in zip(segments, models, strict=True)]
+    parts = [_fast_part(segment, model, config) for segment, model in zip(segments, models, strict=True)]
+    residuals, unclipped = (list(series) for series in zip(*parts, strict=True))
     spectrum = _spectrum(segments, residuals)
-    return residuals, spectrum, _strongest_modes(spectrum, segments, config)
+
+    def is_wave(spacing: float) -> bool:
+        shown = np.concatenate([segment.observed for segment in segments])
+        cycles = joined_time(segments)[shown] * spacing * spectrum.step_per_d
+        cadences = 1 / (spacing * spectrum.step_per_d * segments[0].cadence_d)
+        return _rises_as_it_dips(cycles, np.concatenate(unclipped)[shown], int(cadences))
+
+    return residuals, spectrum, _strongest_modes(spectrum, segments, is_wave, config)
 
 
-def _fast_part(segment: Segment, model: np.ndarray, config: Config) -> np.ndarray:
-    """What the model and the trend leave, with deep dips and flares clipped. It is zero in gaps."""
+def _fast_part(segment: Segment, model: np.ndarray, config: Config) -> tuple[np.ndarray, np.ndarray]:
+    """What the model and the trend leave: with deep dips and flares clipped, and whole. It is zero in gaps."""
     flux, good = segment.flux - model, segment.observed
     if good.sum() < 2:
-        return np.zeros(len(flux))
+        return np.zeros(len(flux)), np.zeros(len(flux))
+    bridged = flux
     for _ in range(FILLING_PASSES + 1):
-        fast = (flux - trend(flux, good, segment.recorded, config.noise)) * good
+        slow = trend(bridged, good, segment.recorded, config.noise)
+        fast = (bridged - slow) * good
         limit = CLIP_SIGMA * robust_scatter(fast, good)
         # A deep eclipse rings through the trend for days, so it is bridged.
         far = np.abs(fast) > 2 * limit
-        kept = good & (distance_to(far) > FAR_CADENCES)
-        if not ((far[1:] & far[:-1] & (fast[1:] < 0)).any() and kept.any()):
+        if not (
+            (far[1:] & far[:-1] & (fast[1:] < 0)).any() and (kept := good & (distance_to(far) > FAR_CADENCES)).any()
+        ):
             break
-        flux = interpolate(flux, kept)
-    return np.clip(fast, -limit, limit)
+        bridged = interpolate(bridged, kept)
+    return np.clip(fast, -limit, limit), (flux - slow) * good
+
+
+def _rises_as_it_dips(cycles: np.ndarray, flux: np.ndarray, cadences: int) -> bool:
+    """Whether the fold rises clearly over its median, and by a good part of what it falls under it."""
+    bins = (cycles % 1 * min(max(cadences, FOLD_BINS[0]), FOLD_BINS[1])).astype(int)
+    counts = np.bincount(bins)
+    means = np.bincount(bins, flux) / np.maximum(counts, 1)
+    error = np.sqrt(np.mean((flux - means[bins]) ** 2) / np.median(counts[counts > 0]))
+    fold = means[counts > counts.max() / 4]
+    return bool(fold.max() - np.median(fold) - FOLD_SIGMAS * error > WAVE_RISE_SHARE * (np.median(fold) - fold.min()))
 
 
 def _spectrum(segments: Sequence[Segment], residuals: Sequence[np.ndarray]) -> Spectrum:
@@ -117,7 +129,7 @@ def _spectrum(segments: Sequence[Segment], residuals: Sequence[np.ndarray]) -> S
     series = np.zeros(fast_size(OVERSAMPLING * int(cadence[-1] + 1)), dtype=np.float32)
     series[cadence] = 1e6 * np.concatenate([*map(_bridged, segments, residuals)])
     spectrum, step_per_d = spectrum_of(series).astype(complex), 1 / (len(series) * cadence_d)
-    power = (spectrum.real**2 + spectrum.imag**2) / max(int(sum(one.observed.sum() for one in segments)), 1)
+    power = (spectrum.real**2 + spectrum.imag**2) / max(int(sum(segment.observed.sum() for segment in segments)), 1)
     # Long gaps leave fewer independent lines than the span suggests.
     width = max(int(FLOOR_PER_D / step_per_d), FLOOR_LEAST_LINES * len(series) // len(time))
     return Spectrum(power, _floor(power, width), step_per_d)
@@ -131,13 +143,18 @@ def _bridged(segment: Segment, residual: np.ndarray) -> np.ndarray:
     return np.where(masked, interpolate(residual, segment.observed), residual)
 
 
-def _strongest_modes(spectrum: Spectrum, segments: Sequence[Segment], config: Config) -> np.ndarray:
+def _strongest_modes(
+    spectrum: Spectrum, segments: Sequence[Segment], is_wave: Callable[[float], bool], config: Config
+) -> np.ndarray:
     """Their frequencies, in bins and fractions of one."""
     size = 2 * len(spectrum.power)
     lowest = max(int(np.mean(TRANSITION) * size / config.noise.slice_cadences), 1)
     apart = APART_SEGMENTS * size / max(len(segment.time) for segment in segments)
-    bins = _lone_lines(spectrum.power, spectrum.floor, lowest, apart, config.pulsations)
-    before, peak, after = (np.sqrt(spectrum.power[bins + side], dtype=float) for side in (-1, 0, 1))
+    return _between_bins(spectrum.power, _lone_lines(spectrum, lowest, apart, is_wave, config.pulsations))
+
+
+def _between_bins(power: np.ndarray, bins: np.ndarray) -> np.ndarray:
+    before, peak, after = (np.sqrt(power[bins + side], dtype=float) for side in (-1, 0, 1))
     return bins + (after - before) / 2 / np.maximum(2 * peak - before - after, 1e-30)
 
 
@@ -149,15 +166,19 @@ def _floor(power: np.ndarray, width: int) -> np.ndarray:
     return np.interp(np.arange(len(power)), (np.arange(len(levels)) + 0.5) * width, levels)
 
 
-def _lone_lines(power: np.ndarray, floor: np.ndarray, lowest: int, apart: float, settings: Pulsations) -> np.ndarray:
+def _lone_lines(
+    spectrum: Spectrum, lowest: int, apart: float, is_wave: Callable[[float], bool], settings: Pulsations
+) -> np.ndarray:
     """The bins of the strongest lines that are not a transit's harmonics."""
+    power, floor, _ = spectrum
     over = np.flatnonzero(2 * power[lowest:-1] > settings.snr**2 * floor[lowest:-1]) + lowest
     over = over[(power[over] >= power[over - 1]) & (power[over] >= power[over + 1])]
     left, chosen = over[np.argsort(-power[over], kind="stable")], list[int]()
     left = left[power[left] >= LEAKED_SHARE**2 * power[left[:1]].sum()]
     while len(left) and len(chosen) < MODES_PER_PASS:
         line = int(left[0])
-        if spacing := comb_spacing(power, floor, line, settings.comb_share, settings.comb_snr):
+        spacing = comb_spacing(power, floor, line, settings.comb_share, settings.comb_snr)
+        if spacing and not is_wave(spacing * float(_between_bins(power, left[0])) / line):
             # The spacing is known to half a bin at this line.
             left = left[np.abs(left - spacing * np.rint(left / spacing)) > min(apart, spacing / 3) + left / line / 2]
         else:

@@ -30,14 +30,13 @@ class Segment:
     recorded: np.ndarray
     observed: np.ndarray  # recorded, and not masked
     hidden: np.ndarray  # searched, but kept out of the measurement of the noise
-    removed_depth: np.ndarray  # in the mask of a signal whose transits were divided out, its depth; elsewhere 0
 
     @property
     def shown(self) -> np.ndarray:
         return self.observed & ~self.hidden
 
     def equals(self, other: "Segment") -> bool:
-        names = ("observed", "hidden", "removed_depth", "flux")
+        names = ("observed", "hidden", "flux")
         return self is other or all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names)
 
 
@@ -69,22 +68,28 @@ def _on_grid(label: int, cadence_d: float, index: np.ndarray, time: np.ndarray, 
     grid = np.arange(index[-1] + 1)
     values, observed = np.zeros(len(grid)), np.zeros(len(grid), dtype=bool)
     values[index], observed[index] = flux - 1, True
-    hidden, removed_depth = np.zeros_like(observed), np.zeros_like(values)
-    return Segment(label, cadence_d, np.interp(grid, index, time), values, observed, observed, hidden, removed_depth)
+    return Segment(label, cadence_d, np.interp(grid, index, time), values, observed, observed, np.zeros_like(observed))
 
 
 def with_masks(segments: Sequence[Segment], masks: Sequence[Mask]) -> list[Segment]:
     """`segments` without the transits of `masks`."""
-    masked = [covered(masks, segment.time, segment.cadence_d) for segment in segments]
     return [
-        replace(segment, observed=segment.observed & ~inside, removed_depth=segment.removed_depth * ~inside)
-        for segment, inside in zip(segments, masked, strict=True)
+        replace(segment, observed=segment.observed & ~inside)
+        for segment, inside in zip(segments, covered_in(segments, masks), strict=True)
     ]
 
 
-def with_hidden(segments: Sequence[Segment], mask: Mask) -> list[Segment]:
-    """`segments` with the transits of `mask`, and no others, kept out of the noise."""
-    return [replace(segment, hidden=mask.covers(segment.time, segment.cadence_d)) for segment in segments]
+def with_hidden(segments: Sequence[Segment], masks: Sequence[Mask]) -> list[Segment]:
+    """`segments` with the transits of `masks`, and no others, kept out of the noise."""
+    return [
+        replace(segment, hidden=segment.observed & inside)
+        for segment, inside in zip(segments, covered_in(segments, masks), strict=True)
+    ]
+
+
+def covered_in(segments: Sequence[Segment], masks: Sequence[Mask]) -> list[np.ndarray]:
+    """The cadences of each segment that any mask covers."""
+    return by_segment(covered(masks, joined_time(segments), segments[0].cadence_d), segments) if segments else []
 
 
 def with_planet(segments: Sequence[Segment], planet: Planet, star: Star) -> list[Segment]:
@@ -95,15 +100,14 @@ def with_planet(segments: Sequence[Segment], planet: Planet, star: Star) -> list
     ]
 
 
-def without_planet(segments: Sequence[Segment], planet: Planet, star: Star) -> list[Segment]:
-    """`segments` with the planet masked. Under the mask it is divided out, so another's transit can still show."""
-    cleared = []
-    for segment, dip in zip(segments, dips_of(planet, segments, star), strict=True):
-        inside = planet.mask.covers(segment.time, segment.cadence_d) & (segment.observed | (segment.removed_depth > 0))
-        flux = np.where(inside, (1 + segment.flux) / np.maximum(1 - dip, LEAST_LIGHT) - 1, segment.flux)
-        depth = segment.removed_depth + inside * planet.depth_ppm * 1e-6
-        cleared.append(replace(segment, flux=flux, observed=segment.observed & ~inside, removed_depth=depth))
-    return cleared
+def without_planets(segments: Sequence[Segment], planets: Sequence[Planet], star: Star) -> Sequence[Segment]:
+    """`segments` with the planets' transits divided out."""
+    for planet in planets:
+        segments = [
+            replace(segment, flux=(segment.flux + dip * segment.recorded) / np.maximum(1 - dip, LEAST_LIGHT))
+            for segment, dip in zip(segments, dips_of(planet, segments, star), strict=True)
+        ]
+    return segments
 
 
 def joined_time(segments: Sequence[Segment]) -> np.ndarray:

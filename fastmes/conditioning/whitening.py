@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fastmes.conditioning.detrend import high_pass, trend
+from fastmes.conditioning.flattening import over_photons, unflattened
 from fastmes.conditioning.gaps import REACH, Inpainter, inpaint, inpainter, interpolate
 from fastmes.conditioning.notches import notch_filter
 from fastmes.conditioning.outliers import flux_outliers, spikes
@@ -13,7 +14,7 @@ from fastmes.conditioning.segments import Segment
 from fastmes.kernels.fft import fast_size, filtered, series_of, spectrum_of
 from fastmes.kernels.filters import inverse_covariance, whitening_taps, zero_phase_response
 from fastmes.kernels.lazy import lazy
-from fastmes.settings.config import Config, Noise
+from fastmes.settings.config import Config, Noise, Outliers
 
 LEAST_SLICES = 10  # a segment too short for this many long slices gets the paper's
 WING_CADENCES = 128  # how far the whitening filter reaches
@@ -35,6 +36,7 @@ class Whitened:
     inverse: np.ndarray  # the inverse covariance at lags 0, 1, ..., without notches
     psd: np.ndarray
     notches: np.ndarray  # cycles per cadence
+    was_flattened: bool
 
     @property
     def size(self) -> int:
@@ -87,6 +89,24 @@ class Whitened:
         """The same noise, with `cadences` filtered too, though they had no part in measuring it."""
         return replace(self, good=self.good | cadences) if (cadences & ~self.good).any() else self
 
+    def plus(self, change: np.ndarray) -> "Whitened":
+        """The same noise and gaps, with `change` added to the flux."""
+        changed = replace(self, detrended=self.detrended + change)
+        if "_inpainter" in vars(self):
+            vars(changed)["_inpainter"] = self._inpainter
+        return changed
+
+    def without_spikes(self, settings: Outliers, among: np.ndarray) -> "Whitened":
+        whitened = self
+        for _ in range(settings.passes - 1):
+            bad = among & spikes(
+                whitened.blued_with_lines, whitened.good, self.inverse, settings.sigma, settings.spare_dips
+            )
+            if not bad.any():
+                break
+            whitened = replace(whitened, good=whitened.good & ~bad)
+        return whitened
+
     @lazy
     def _spectrum(self) -> np.ndarray:
         return self._inpainted_spectrum(self.detrended) * self.plain_response
@@ -126,15 +146,18 @@ def whiten(segment: Segment, config: Config) -> Whitened:
     blued = filtered(filled, zero_phase_response(taps, size) ** 2)
     filled -= spikes(blued, quiet, inverse, outliers.psd_sigma, False) * blued / inverse[0]
     psd = measure_psd(filled[inside], quiet[inside], noise)
+    restored = None
+    if noise.smooth:
+        seen = np.zeros_like(quiet)
+        seen[inside] = segment.observed & ~loose
+        restored, psd = unflattened(flux, seen, psd), over_photons(psd)
+        flux = flux if restored is None else restored
 
     taps = whitening_taps(psd)
     inverse, response = inverse_covariance(taps), zero_phase_response(taps, size)
     notch, notches = notch_filter(spectrum_of(filled) * response, quiet.sum(), noise.notch_sigma)
     passed = high_pass(size, noise.slice_cadences)
-    whitened = Whitened(segment, shown & ~loose, flux[inside], response, notch, passed, inverse, psd, notches)
-    for _ in range(outliers.passes - 1):
-        bad = spikes(whitened.blued_with_lines, whitened.good, inverse, outliers.sigma, outliers.spare_dips)
-        if not bad.any():
-            break
-        whitened = replace(whitened, good=whitened.good & ~bad)
-    return whitened
+    whitened = Whitened(
+        segment, shown & ~loose, flux[inside], response, notch, passed, inverse, psd, notches, restored is not None
+    )
+    return whitened.without_spikes(outliers, shown)

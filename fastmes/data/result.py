@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -43,8 +43,9 @@ VETTING_COLUMNS = {
     "depth_err_ppm": "",
     "radius_low_earth": "earthRad",
     "radius_high_earth": "earthRad",
+    "threshold": "",
 }
-FIELDS = COLUMNS | VETTING_COLUMNS
+FIELDS = COLUMNS | VETTING_COLUMNS | {"aliases": ""}
 MEASURE_COLUMNS = {"source_offset_arcsec": "arcsec", "source_offset_err_arcsec": "arcsec"}  # tables have these too
 COLUMN_TYPES = {"n_transits": "i8", "template": "i8", "detected": "?"}  # the other numbers are "f8"
 NULLABLE = ("p_planet", "p_planet_err", "fap", *VETTING_COLUMNS, *MEASURE_COLUMNS)
@@ -60,6 +61,14 @@ EVENT_COLUMNS = {
 P_PLANET_CAVEAT = (
     "P_planet weighs a planet against aperiodic noise. It does not rule out a binary or a periodic artefact."
 )
+
+
+class PeriodBand(NamedTuple):
+    """Periods that share one threshold."""
+
+    low_d: float
+    high_d: float
+    threshold: float
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -108,6 +117,9 @@ class Candidate(ErrorBars):
     mmes: float
     imes: float
     detected: bool
+    threshold: float | None = None  # the IMES from which it is `detected`, in this search and at this period
+    # Each period that the data allow and its probability, the likeliest first. It is empty if there is only one.
+    aliases: list[dict[str, float]] = field(default_factory=list)
     flags: list[str] = field(default_factory=list)
     p_planet: float | None = None
     p_planet_err: float | None = None
@@ -195,6 +207,7 @@ class Result:
     config: Config = field(repr=False)
     periodogram: Periodogram = field(repr=False)
     events: list[Event] = field(default_factory=list)
+    thresholds: tuple[PeriodBand, ...] = ()  # over the range; if not given, that of `config`
     method: int = 0  # it rises whenever a preset's scores change; if not given, that of `config`
     version: str = VERSION
     place: Place | None = field(default=None, repr=False)
@@ -204,6 +217,8 @@ class Result:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "method", self.method or self.config.method)
+        bands = self.thresholds or [(*self.period_range_d, self.config.threshold)] * (self.config.threshold is not None)
+        object.__setattr__(self, "thresholds", tuple(map(PeriodBand._make, bands)))
 
     @property
     def preset(self) -> str:
@@ -218,6 +233,7 @@ class Result:
             "method": self.method,
             "version": self.version,
             "period_range_d": list(self.period_range_d),
+            "thresholds": [band._asdict() for band in self.thresholds],
             "masked": [{**asdict(mask), "times": list(mask.times)} for mask in self.masked],
             "timing_s": self.timing_s,
             "notes": self.notes,
@@ -248,19 +264,25 @@ def cells_of(rows: Sequence[Mapping[str, Any]], name: str) -> list[Any]:
     return [row[name] if name in row else row.get("measures", {}).get(name) for row in rows]
 
 
+def is_marginal(imes: float, threshold: float | None, disposition: str | None, config: Config) -> bool:
+    """Whether a candidate is a signal, and not only the best of the noise. All that have a verdict are."""
+    return bool(disposition) or imes >= config.marginal_imes(np.inf if threshold is None else threshold)
+
+
 def signals_of(result: Result) -> list[Candidate]:
     """The result's detections and marginal triggers."""
-    return [one for one in result.candidates if one.imes >= result.config.marginal_imes]
-
-
-def other_signals(result: Result, candidate: Candidate) -> list[Candidate]:
-    return [one for one in signals_of(result) if one is not candidate]
+    return [
+        candidate
+        for candidate in result.candidates
+        if is_marginal(candidate.imes, candidate.threshold, candidate.disposition, result.config)
+    ]
 
 
 def detected_events(result: Result) -> list[Event]:
     """Those that the search removed, as it does a signal."""
-    return [one for one in result.events if one.detected]
+    return [event for event in result.events if event.detected]
 
 
 def masks_of_others(result: Result, candidate: Candidate) -> list[Mask]:
-    return [one.mask for one in other_signals(result, candidate)] + [one.mask for one in detected_events(result)]
+    others = [other.mask for other in signals_of(result) if other is not candidate]
+    return others + [event.mask for event in detected_events(result)]

@@ -11,15 +11,16 @@ import numpy as np
 from fastmes.bank.templates import CENTRED_ROWS, LONGEST_DUTY_CYCLE, load_bank, template_spectra
 from fastmes.conditioning.outliers import robust_scatter
 from fastmes.conditioning.whitening import Whitened
-from fastmes.context import SHORTEST_SIGNAL_D, StarContext
-from fastmes.finders.proposal import Proposal
+from fastmes.context import StarContext
 from fastmes.kernels.fft import fast_size, series_of, spectrum_of
 from fastmes.kernels.filters import zero_phase_response
 from fastmes.kernels.jit import kernel
+from fastmes.mes.period_range import SHORTEST_PERIOD_D
 from fastmes.mes.series import Axis
 from fastmes.population.planet import Planet
 from fastmes.ses.matched_filter import SHAPE_SIZE
 from fastmes.settings.config import Finders
+from fastmes.signals.signal import Signal
 
 LEAST_TRANSITS = 3
 CLIP_SIGMA = 8.0
@@ -45,11 +46,11 @@ class Comb(NamedTuple):
     sharp: bool  # whether its high harmonics are strong, as a narrow dip's do
 
 
-def harmonic(star: StarContext) -> Iterator[Proposal]:
+def harmonic(star: StarContext) -> Iterator[Signal]:
     """The strongest combs of harmonics whose folds are dips, at any period, whatever range was asked for."""
     with star.clock.stage("scout"):
         planets = _folded_combs(star.whitened, star.axis, star.config.finders)
-    yield from (Proposal(planet, swamps=True) for planet in planets)
+    yield from (Signal(planet, provisional=True) for planet in planets)
 
 
 def _folded_combs(whitened: Sequence[Whitened], axis: Axis, settings: Finders) -> list[Planet]:
@@ -66,7 +67,7 @@ def _folded_combs(whitened: Sequence[Whitened], axis: Axis, settings: Finders) -
         return []
     power = np.minimum((spectrum.real**2 + spectrum.imag**2) / np.sum(white**2), np.float32(MOST_POWER))
     longest = min(settings.harmonic_longest_d, axis.span_d / LEAST_TRANSITS) / axis.cadence_d
-    shortest = SHORTEST_SIGNAL_D / axis.cadence_d
+    shortest = SHORTEST_PERIOD_D / axis.cadence_d
     # A signal that swamps the PSD reaches only an SNR that grows as the root of the data's length.
     reach = min(np.sqrt(seen.sum() / settings.harmonic_cadences), 1.0)
     least_sigma, least_snr = (

@@ -7,18 +7,19 @@ import numpy as np
 
 from fastmes.context import StarContext
 from fastmes.data.result import Periodogram
-from fastmes.finders.proposal import Proposal
 from fastmes.kernels.parallel import Mapper
 from fastmes.mes.exhaustive import chunk_ranges, exhaustive_seeds
 from fastmes.mes.grid import Grid
 from fastmes.mes.maxima import LocalMaxima, climb, joined
-from fastmes.mes.peaks import Trigger, best_trigger
-from fastmes.mes.period_range import possible_range
+from fastmes.mes.peaks import MOST_UNSPOILING, Trigger, best_trigger
 from fastmes.mes.screen.bands import Seeds, band_limits, screen, tuned_band
 from fastmes.mes.screen.pooling import Pool
 from fastmes.mes.series import Series
 from fastmes.settings.config import Config
+from fastmes.signals.signal import Signal
+from fastmes.signals.triggers import signal_of
 
+MOST_TRIGGERS = 16  # from one fold
 ALWAYS_REFINED = 24  # seeds in a band; a narrow search so stays exact far below the usual level
 Advance = Callable[[int], None]  # called with the number of parts, as each one ends
 
@@ -27,36 +28,46 @@ Advance = Callable[[int], None]  # called with the number of parts, as each one 
 class Periodic:
     """The finder for the range that was asked for. It keeps the periodogram of its first fold."""
 
-    period_d: tuple[float, float]
     periodogram: Periodogram | None = None
 
-    def __call__(self, star: StarContext) -> Iterator[Proposal]:
-        trigger, periodogram = fold(star, self.period_d, star.exhaustive)
-        self.periodogram = self.periodogram or periodogram
-        if trigger is None:
-            return
-        yield Proposal(trigger.planet, trigger, asked_for=True)
-        if star.config.signals.settle and trigger.imes >= star.config.marginal_imes:
-            # It was not detected. A sibling outside the range may be the cause, and a wider search would remove that.
-            shortest, longest = possible_range(star.axis)
-            for low, high in ((self.period_d[1], longest), (shortest, self.period_d[0])):
-                if low < high and (outside := fold(star, (low, high))[0]):
-                    yield Proposal(outside.planet, outside)
+    def __call__(self, star: StarContext) -> Iterator[Signal]:
+        """The best trigger; and then, while they are marginal, the best of the same fold without the earlier ones."""
+        grid, series, config = star.grid(star.period_d), star.series, star.config
+        maxima = fold(star, grid)
+        with star.clock.stage("peaks"):
+            self.periodogram = self.periodogram or _periodogram(maxima, grid, star.exhaustive)
+            trigger = best_trigger(series, grid, maxima, config)
+        least_imes = star.thresholds.least_marginal
+        for _ in range(MOST_TRIGGERS):
+            if trigger is None:
+                return
+            yield (signal := signal_of(trigger, series, star))
+            if signal.imes < least_imes:
+                return
+            with star.clock.stage("peaks"):
+                maxima = _beyond(maxima, [trigger, signal], grid, least_imes)
+                if not signal.is_wave:
+                    series = series.blanking(signal.planet.mask)
+                    maxima = climb(series, grid, maxima.number, maxima.phase, config)
+                trigger = best_trigger(series, grid, maxima, config, least_imes)
 
 
-def fold(
-    star: StarContext, period_d: tuple[float, float], exhaustive: bool = False
-) -> tuple[Trigger | None, Periodogram]:
-    """The best trigger in a range of periods, and each chunk's highest maximum."""
+def fold(star: StarContext, grid: Grid) -> LocalMaxima:
     series, config = star.series, star.config
     with star.clock.stage("fold") as advance:
-        grid = star.grid(period_d)
-        if exhaustive:
-            maxima = exhaustive_maxima(series, grid, config, star.mapper, advance)
-        else:
-            maxima = screened_maxima(series, star.pools, grid, config, star.mapper, advance)
-    with star.clock.stage("peaks"):
-        return best_trigger(series, grid, maxima, config), _periodogram(maxima, grid, exhaustive)
+        if star.exhaustive:
+            return exhaustive_maxima(series, grid, config, star.mapper, advance)
+        return screened_maxima(series, star.pools, grid, config, star.mapper, advance)
+
+
+def _beyond(maxima: LocalMaxima, found: Sequence[Trigger | Signal], grid: Grid, least_imes: float) -> LocalMaxima:
+    """Those that could reach `least_imes`, and whose periods are no multiples of those `found`."""
+    period_d = grid.period_d(maxima.number)
+    kept = maxima.mmes + maxima.penalty + grid.prior_offset(period_d) + MOST_UNSPOILING > least_imes
+    for planet in (each.planet for each in found):
+        ratio = period_d / planet.period_d
+        kept &= np.abs(ratio - np.rint(ratio)) * grid.axis.span_d / ratio > 2 * planet.duration_h / 24
+    return LocalMaxima(*(values[kept] for values in maxima))
 
 
 def screened_maxima(

@@ -6,14 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from fastmes.bank.templates import LONGEST_DUTY_CYCLE, ROW_TEMPLATE
-from fastmes.context import SHORTEST_SIGNAL_D, StarContext
-from fastmes.finders.proposal import Proposal
+from fastmes.context import StarContext
+from fastmes.finders.chains import best_chain
 from fastmes.kernels.jit import inlined, kernel
 from fastmes.mes.cells import lane_of
 from fastmes.mes.maxima import unclimbed
-from fastmes.mes.peaks import best_trigger
-from fastmes.mes.series import SCORE, SHIFT_BITS, VARIANCE
+from fastmes.mes.peaks import Trigger, best_trigger
+from fastmes.mes.period_range import SHORTEST_PERIOD_D
+from fastmes.mes.series import SCORE, SHIFT_BITS, VARIANCE, Series
 from fastmes.ses.matched_filter import row_durations
+from fastmes.signals.signal import Signal
+from fastmes.signals.triggers import signal_of
 
 NEIGHBOURS = 4  # on each side of an anchor, the like dips that are paired with it, besides the other anchors
 TIMING_DURATIONS, TIMING_CADENCES = 0.1, 1.5  # added together, the error of a dip's time
@@ -41,30 +44,46 @@ class Limits(NamedTuple):
     spoilt_snr2: float
 
 
-def strong_events(star: StarContext) -> Iterator[Proposal]:
-    """The best train, if any dips form one."""
-    config, axis, grid, dips = star.config, star.axis, star.whole_grid, star.dips
-    with star.clock.stage("scout"):
-        gain = dips["snr"] ** 2 * dips["temper"] + star.scores.rates.xi
-        kept = np.flatnonzero(gain > 0)
-        kept = kept[np.argsort(dips["time"][kept], kind="stable")]
-        dips, gain, cadence = dips[kept], gain[kept], axis.cadence_d / axis.tick_d
-        anchors = np.flatnonzero(dips["snr"] > config.finders.anchor_snr)
-        anchors = anchors[np.argsort(-gain[anchors], kind="stable")[: config.finders.anchors]]
-        if len(anchors) < 2:
+def strong_events(star: StarContext) -> Iterator[Signal]:
+    """The best train while any is a detection, each among the dips that the earlier ones leave."""
+    config, dips = star.config, star.dips
+    gain = dips["snr"] ** 2 * dips["temper"] + star.corrected.rates.xi
+    free = np.flatnonzero(gain > 0)
+    free, series = free[np.argsort(dips["time"][free], kind="stable")], star.series
+    for _ in range(config.signals.max_count):
+        with star.clock.stage("scout"):
+            trigger, chain = _best_strict(star, series, dips[free], gain[free]), best_chain(star, series, free)
+        if chain and chain.imes > (trigger.imes + config.wandering.clear_gain if trigger else -np.inf):
+            trigger = chain
+        if trigger is None:
             return
-        time, duration = (dips["time"] - axis.start) / axis.tick_d, cadence * row_durations()[dips["row"]]
-        events = Events(time, duration, dips["depth"].copy(), ROW_TEMPLATE[dips["row"]], gain)
-        limits = Limits(
-            *(SHORTEST_SIGNAL_D / axis.tick_d, cadence, config.finders.alike_ratio, config.finders.most_orbits),
-            config.glitches.spoilt_snr2,
-        )
-        trains = best_trains(events, anchors, star.series.codes, star.series.table, limits)
-        trains = trains[trains[:, _GAIN] > 0]
-        period_d, epoch = trains[:, _PERIOD] * axis.tick_d, axis.start + trains[:, _EPOCH] * axis.tick_d
-        trigger = best_trigger(star.series, grid, unclimbed(*grid.cells(period_d, epoch)), config)
-    if trigger:
-        yield Proposal(trigger.planet, trigger)
+        signal = signal_of(trigger, series, star)
+        detected = signal.imes >= star.thresholds.at(signal.planet.period_d, signal.wanders)
+        if detected or (signal.provisional and trigger.peak.umes >= config.signals.strong_snr**2):
+            yield signal
+        if signal.is_wave or not detected:
+            return
+        free = free[~signal.planet.mask.covers(dips["time"][free], star.axis.cadence_d)]
+        series = series.blanking(signal.planet.mask)
+
+
+def _best_strict(star: StarContext, series: Series, dips: np.ndarray, gain: np.ndarray) -> Trigger | None:
+    config, axis, grid = star.config, star.axis, star.whole_grid
+    anchors = np.flatnonzero(dips["snr"] > config.finders.anchor_snr)
+    anchors = anchors[np.argsort(-gain[anchors], kind="stable")[: config.finders.anchors]]
+    if len(anchors) < 2:
+        return None
+    cadence = axis.cadence_d / axis.tick_d
+    time, duration = (dips["time"] - axis.start) / axis.tick_d, cadence * row_durations()[dips["row"]]
+    events = Events(time, duration, dips["depth"].copy(), ROW_TEMPLATE[dips["row"]], gain)
+    limits = Limits(
+        *(SHORTEST_PERIOD_D / axis.tick_d, cadence, config.finders.alike_ratio, config.finders.most_orbits),
+        config.glitches.spoilt_snr2,
+    )
+    trains = best_trains(events, anchors, series.codes, series.table, limits)
+    trains = trains[trains[:, _GAIN] > 0]
+    period_d, epoch = trains[:, _PERIOD] * axis.tick_d, axis.start + trains[:, _EPOCH] * axis.tick_d
+    return best_trigger(series, grid, unclimbed(*grid.cells(period_d, epoch)), config)
 
 
 @kernel
@@ -135,7 +154,7 @@ def _follow(
             continue
         lever = (n - sum_n / count) ** 2 / (sum_nn - sum_n**2 / count)
         dip = _nearest(events.time, time)
-        on_time = abs(events.time[dip] - time) < min(error * (1 + np.sqrt(lever + 1 / count)), period / 4)
+        on_time = abs(events.time[dip] - time) < min(error * (1 + np.sqrt(lever + 1 / count)), period / 2)
         if on_time and count < len(members) and _alike(events, anchor, dip, limits):
             members[count], count, gain = dip, count + 1, gain + events.gain[dip]
             late = events.time[dip] - origin

@@ -103,6 +103,15 @@ def lanes_of(template: int) -> np.ndarray:
     return np.array([lane_of.py_func(shift, template) for shift in range(N_SHIFTS)])
 
 
+def scores_at(series: Series, time: np.ndarray, template: int, tempered: bool = True) -> tuple[np.ndarray, np.ndarray]:
+    """One template's SCORE and VARIANCE at each time. Both are zero where there are no data."""
+    tick = np.rint((time - series.axis.start) / series.axis.tick_d).astype(int)
+    codes = series.codes.take(tick, mode="clip") * ((tick >= 0) & (tick < len(series.codes)))
+    row, lane = codes >> SHIFT_BITS, lanes_of(template)[codes & SHIFT_MASK]
+    temper = 1.0 if tempered else np.append(series.rates.temper, 1.0)[series.owners[row]]
+    return series.table[row, SCORE, lane] / temper, series.table[row, VARIANCE, lane] / temper
+
+
 @inlined
 def first_lanes(table: np.ndarray, at: int, shift: int) -> Any:
     """The first `LANES` templates of the row at `at`. The others follow from `at + 2 * LANES` on."""

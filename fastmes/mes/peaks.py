@@ -49,15 +49,17 @@ class Trigger(NamedTuple):
         return self.peak.imes
 
 
-def best_trigger(series: Series, grid: Grid, maxima: LocalMaxima, config: Config) -> Trigger | None:
-    """The valid peak of highest IMES.
+def best_trigger(
+    series: Series, grid: Grid, maxima: LocalMaxima, config: Config, over_imes: float = -np.inf
+) -> Trigger | None:
+    """The valid peak of highest IMES, if any is over `over_imes`.
 
     In the paper only each chunk's highest counts. A maximum that is joined to a higher one is its tail, even across
     chunks, and gives way to it.
     """
     fold, cadence_d = fold_of(series, grid, config, config.glitches.model), grid.axis.cadence_d
     peak = (_best_weighed if fold.weighed else _best_plain)(
-        fold, maxima, workspace_for(fold), np.zeros((2, len(maxima.mmes)))
+        fold, maxima, workspace_for(fold), np.zeros((2, len(maxima.mmes))), over_imes
     )
     if not peak.n_transits:
         return None
@@ -67,8 +69,8 @@ def best_trigger(series: Series, grid: Grid, maxima: LocalMaxima, config: Config
 
 
 @inlined
-def _no_peak() -> Peak:
-    return Peak(0.0, 0.0, 0, 0, 0.0, 0.0, 0.0, 0.0, -np.inf, 0.0)
+def _no_peak(imes: float) -> Peak:
+    return Peak(0.0, 0.0, 0, 0, 0.0, 0.0, 0.0, 0.0, imes, 0.0)
 
 
 @inlined
@@ -81,9 +83,9 @@ def _highest(bounds: np.ndarray, least: float) -> int:
 
 
 @kernel
-def _best_plain(fold: Fold, maxima: LocalMaxima, workspace: Workspace, room: np.ndarray) -> Peak:
+def _best_plain(fold: Fold, maxima: LocalMaxima, workspace: Workspace, room: np.ndarray, over_imes: float) -> Peak:
     """Integrate maxima, from the one that could score highest, until none is left that could win."""
-    grid, best, bounds = fold.grid, _no_peak(), room[0]
+    grid, best, bounds = fold.grid, _no_peak(over_imes), room[0]
     for i in range(len(bounds)):
         bounds[i] = maxima.mmes[i] + prior_offset(grid, maxima.number[i]) + MOST_INTEGRATION_GAIN
     while True:
@@ -111,9 +113,9 @@ def _best_plain(fold: Fold, maxima: LocalMaxima, workspace: Workspace, room: np.
 
 
 @kernel
-def _best_weighed(fold: Fold, maxima: LocalMaxima, workspace: Workspace, room: np.ndarray) -> Peak:
+def _best_weighed(fold: Fold, maxima: LocalMaxima, workspace: Workspace, room: np.ndarray, over_imes: float) -> Peak:
     """As `_best_plain`. A maximum is first weighed at its own cell, which makes its bound far tighter."""
-    grid, best, bounds = fold.grid, _no_peak(), room[0]
+    grid, best, bounds = fold.grid, _no_peak(over_imes), room[0]
     lanes, weighed = workspace.lanes, room[1]
     for i in range(len(bounds)):
         bounds[i] = maxima.mmes[i] + maxima.penalty[i] + prior_offset(grid, maxima.number[i]) + MOST_UNSPOILING

@@ -7,9 +7,9 @@ from fastmes.errors import InputError, TooLittleData
 from fastmes.mes.series import Axis
 from fastmes.settings.config import Selection
 
-USUAL_RANGE_D = (30.0, 500.0)
-SHORTEST_PERIOD_D = 0.5
-SHORTEST_PERIOD_CADENCES = 10  # so that the shortest template fits
+SHORTEST_PERIOD_D = 0.2
+SHORTEST_PERIOD_CADENCES = 9  # so that the shortest template fits
+PAPER_RANGE_D, PAPER_SHORTEST_D = (30.0, 500.0), 0.5  # the second is for short data
 
 
 def possible_range(axis: Axis) -> tuple[float, float]:
@@ -20,12 +20,13 @@ def possible_range(axis: Axis) -> tuple[float, float]:
 def period_range(
     asked: Sequence[float] | None, axis: Axis, observed_d: float, selection: Selection, target: str
 ) -> tuple[float, float]:
-    """The range `asked`, if it is possible, or else the usual one for so many days observed."""
+    """The range `asked`, if it is possible, or else the preset's."""
     shortest, longest = possible_range(axis)
-    if asked is None:
-        short = observed_d < selection.short_data_d
-        low, high = (shortest, math.ceil(observed_d)) if short else (max(USUAL_RANGE_D[0], shortest), USUAL_RANGE_D[1])
-        asked = (low, min(high, longest))
+    if asked is None and selection.whole_range:
+        asked = shortest, longest
+    elif asked is None:
+        low, high = (PAPER_SHORTEST_D, math.ceil(observed_d)) if observed_d < selection.short_data_d else PAPER_RANGE_D
+        asked = max(low, shortest), min(high, longest)
     try:
         low, high = map(float, asked)
     except (TypeError, ValueError):

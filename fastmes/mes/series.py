@@ -1,13 +1,14 @@
 """All segments' scores on one time axis, laid out for the exact fold."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fastmes.bank.templates import N_ROWS, N_SHIFTS, ROW_TEMPLATE
 from fastmes.conditioning.segments import Segment
+from fastmes.data.masks import Mask
 from fastmes.kernels.buffers import recycled
 from fastmes.kernels.jit import kernel
 from fastmes.kernels.parallel import Mapper, serial
@@ -87,6 +88,12 @@ class Series:
     owners: np.ndarray  # for each row, the number of its dip in `rates`, or NO_DIP
     rates: Rates
 
+    def blanking(self, mask: Mask) -> "Series":
+        """With no data under the mask."""
+        cadence_ticks = np.arange(N_SHIFTS // 2, self.axis.n_ticks + N_SHIFTS, N_SHIFTS)
+        covered = mask.covers(self.axis.start + self.axis.tick_d * cadence_ticks, self.axis.cadence_d)
+        return replace(self, codes=self.codes * ~np.repeat(covered, N_SHIFTS)[: len(self.codes)])
+
 
 def connect(
     scores: Corrected,
@@ -95,7 +102,7 @@ def connect(
     wanted: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> Series:
     """Join the segments. `wanted`, if given, says at which times scores will be read; others are left out."""
-    events, correction, dip_numbers, blocks = scores.events, scores.tail, scores.owners, []
+    events, correction, dip_numbers, blocks = scores.segments, scores.tail, scores.owners, []
     for scored in events:
         times = scored.segment.time[::LANES]
         blocks.append(np.arange(len(times)) if wanted is None else np.flatnonzero(wanted(times)))

@@ -5,8 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from fastmes.data.masks import ONCE_D, Mask
-from fastmes.data.result import Candidate, Event
+from fastmes.data.masks import Mask
 from fastmes.data.star import Star
 from fastmes.population.limb_darkening import limb_darkening
 from fastmes.population.orbits import EARTH_RADII_PER_SUN
@@ -45,15 +44,6 @@ class Planet:
     impact: float = TYPICAL_IMPACT
     times: tuple[float, ...] = ()
 
-    @classmethod
-    def of(cls, candidate: Candidate) -> "Planet":
-        numbers = (candidate.period_d, candidate.epoch, candidate.duration_h, candidate.depth_ppm)
-        return cls(*numbers, candidate.measures.get("impact", TYPICAL_IMPACT), candidate.transit_times)
-
-    @classmethod
-    def once(cls, event: Event) -> "Planet":
-        return cls(ONCE_D, event.epoch, event.duration_h, event.depth_ppm, event.measures.get("impact", TYPICAL_IMPACT))
-
     @property
     def mask(self) -> Mask:
         return Mask(self.period_d, self.epoch, self.duration_h, "found", times=self.times)
@@ -62,6 +52,12 @@ class Planet:
         """With these times for these orbits, and the straight line through them."""
         period_d, epoch = np.polyfit(orbits, times, 1).tolist()
         return replace(self, period_d=period_d, epoch=epoch, times=tuple(times.tolist()))
+
+    def transits_between(self, start: float, stop: float) -> tuple[np.ndarray, np.ndarray]:
+        """The number of each transit from the epoch, and its time."""
+        number = np.arange(np.ceil((start - self.epoch) / self.period_d), (stop - self.epoch) / self.period_d)
+        times = self.epoch + number * self.period_d
+        return number.astype(int), times - self.mask.offsets_d(times)
 
     def offset_d(self, time: float) -> float:
         """A time less the nearest mid-transit time, were there no measured `times`."""

@@ -1,20 +1,17 @@
 """The arrays behind the pictures of a result. They are computed again from its light curve."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from fastmes.bank.templates import CENTRED_ROWS, N_SHORT
-from fastmes.conditioning.segments import fault, joined_time
-from fastmes.conditioning.whitening import Whitened, whiten
+from fastmes.conditioning.whitening import Whitened
 from fastmes.context import StarContext
-from fastmes.data.masks import Mask
-from fastmes.data.result import Candidate, Result, masks_of_others
-from fastmes.errors import InputError
+from fastmes.data.result import Result, detected_events
 from fastmes.population.planet import Planet
 from fastmes.ses.corrected import Corrected
 from fastmes.ses.correction import CORE_SNR, EDGES
+from fastmes.signals.restored import context_of, planet_of, removed_planets
 from fastmes.signals.trace import Transits, trace
 
 NEAR_DURATIONS = 4.0  # on each side of a transit, what is kept for the folded pictures
@@ -56,31 +53,29 @@ class Diagnostics:
 
 def diagnose(result: Result) -> Diagnostics:
     """Condition and score the light curve as the search did."""
-    if result.curve is None:
-        raise InputError(f"{result.target}: pictures need the light curve, and this result has none")
-    given = [mask for mask in result.masked if mask.source != "found"]
-    found = [mask for mask in result.masked if mask.source == "found"]
-    star = StarContext.of(result.curve, result.config, given, result.star)
-    masked = star.without(masks=found)
-    masked = masked if masked.events else star
-    time = result.curve.time
-    before, after, corrected = _single_events(
-        masked.scores, result.candidates[0].template if result.candidates else N_SHORT
-    )
+    star = context_of(result, "a picture")
+    assert result.curve is not None
+    planets = [planet_of(candidate) for candidate in result.candidates]
+    events = [planet_of(event) for event in detected_events(result)]
+    before, after, corrected = _single_events(star.corrected, result.candidates[0].template if planets else N_SHORT)
+    noise = star.hiding(planets + events)
     return Diagnostics(
-        spectra=[_spectrum(whitened) for whitened in masked.whitened],
+        spectra=[_spectrum(whitened) for whitened in star.whitened],
         ses_before_vetoes=-before,
         ses_after_vetoes=-after,
         ses_corrected=-corrected,
-        folded=[_folded(star, [*found, *masks_of_others(result, one)], one, time) for one in result.candidates],
+        folded=[
+            _folded(noise.less(removed_planets(result, but=candidate), near=[planet]), planet, result.curve.time)
+            for candidate, planet in zip(result.candidates, planets, strict=True)
+        ],
     )
 
 
 def _single_events(scores: Corrected, template: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """One template's scores: all of them, those that are kept, and those with their correction."""
     row, tail, rates = CENTRED_ROWS[template], scores.tail, scores.rates
-    snr = np.concatenate([scored.snr[:, row] for scored in scores.events])
-    kept = np.concatenate([scored.weight[:, row] for scored in scores.events]) > 0
+    snr = np.concatenate([scored.snr[:, row] for scored in scores.segments])
+    kept = np.concatenate([scored.weight[:, row] for scored in scores.segments]) > 0
     dip = np.concatenate(scores.owners)  # NO_DIP, which is -1, takes what is appended below
     xi = np.interp(snr, EDGES, tail.xi[template]) + np.append(rates.xi, 0)[dip] * (snr > CORE_SNR)
     corrected = np.sign(snr) * np.sqrt(np.maximum(snr**2 + xi, 0))
@@ -95,22 +90,14 @@ def _spectrum(whitened: Whitened) -> Spectrum:
     return Spectrum(whitened.segment.label, frequency[1:], 1e12 * whitened.psd[1:], whitened.notches / cadence_d)
 
 
-def _folded(star: StarContext, others: Sequence[Mask], candidate: Candidate, time: np.ndarray) -> Folded | None:
-    planet = Planet.of(candidate)
-    star = star.without(masks=others).hiding(planet)
-    segments = star.pulsation.removed_from(star.segments)
-    whitened = [
-        whiten(segment, star.config).revealing(segment.hidden & segment.observed)
-        for segment in segments
-        if not fault(segment, star.config.selection)
-    ]
-    if not whitened:
+def _folded(star: StarContext, planet: Planet, time: np.ndarray) -> Folded | None:
+    if not (whitened := star.whitened):
         return None
     traced = trace(whitened, planet, star.host)
     offset_d, model = planet.mask.offsets_d(traced.time), -planet.dip(traced.time, traced.cadence_d, star.host)
-    near = np.abs(offset_d) < NEAR_DURATIONS * candidate.duration_h / 24
+    near = np.abs(offset_d) < NEAR_DURATIONS * planet.duration_h / 24
     near &= np.concatenate([one.good for one in whitened]) & (traced.weight > 0)
-    root, fluxes = np.sqrt(traced.weight), star.pulsation.fluxes
+    root = np.sqrt(traced.weight)
     return Folded(
         number=np.rint((traced.time - offset_d - planet.epoch) / planet.period_d).astype(int)[near],
         offset_h=24 * offset_d[near],
@@ -118,5 +105,5 @@ def _folded(star: StarContext, others: Sequence[Mask], candidate: Candidate, tim
         ses=-(traced.depth * root)[near],
         model_ses=-((traced.depth - traced.residual_depth) * root)[near],
         transits=traced.transits(planet),
-        pulsation=np.interp(time, joined_time(segments), np.concatenate(fluxes)) if fluxes else np.zeros(len(time)),
+        pulsation=np.interp(time, traced.time, star.noise.pulsation_flux),
     )

@@ -3,15 +3,14 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from fastmes.context import StarContext
 from fastmes.data.masks import covered
 from fastmes.data.result import Event, Result, signals_of
-from fastmes.population.planet import Planet
 from fastmes.report import style
 from fastmes.report.cutouts import levelled_ppm
 from fastmes.report.diagnostics import NEAR_DURATIONS
 from fastmes.signals.lone_events import lone_events
 from fastmes.signals.lone_periods import Periods, periods_of
+from fastmes.signals.restored import context_of, planet_of
 
 LEAST_REACH_H = 6.0
 MODEL_POINTS, PERIOD_BINS, SHOWN_TAIL = 300, 120, 0.005
@@ -22,8 +21,7 @@ def single_periods(result: Result, events: list[Event]) -> dict[float, Periods]:
     wanted = [event for event in events if event.period_d and event.partner is None]
     if not wanted or result.curve is None:
         return {}
-    star = StarContext.of(result.curve, result.config, result.masked, result.star)
-    star = star.without([*map(Planet.of, signals_of(result))])
+    star = context_of(result, "a picture").without([planet_of(candidate) for candidate in signals_of(result)])
     return {
         event.epoch: periods_of([one], star)
         for one in lone_events(star)
@@ -43,7 +41,7 @@ def fitted_flux(axes: Axes, result: Result, event: Event) -> None:
     flux_ppm = levelled_ppm(offset_h[rows] / event.duration_h, curve.flux[rows])
     axes.plot(offset_h[rows], flux_ppm, ".", color=style.INK, markersize=4, mew=0, alpha=0.7)
     fine_h = np.linspace(-reach_h, reach_h, MODEL_POINTS)
-    model = Planet.once(event).dip(event.epoch + fine_h / 24, curve.cadence_d, result.star)
+    model = planet_of(event).dip(event.epoch + fine_h / 24, curve.cadence_d, result.star)
     axes.plot(fine_h, -1e6 * model, color=style.MODEL, linewidth=1.5)
     axes.set_xlim(-reach_h, reach_h)
 

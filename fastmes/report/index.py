@@ -37,7 +37,6 @@ def index_html(
     *,
     title: str,
     counts: Mapping[str, int],
-    threshold: float,
     links: Mapping[str, str],
     events: Table | None = None,
     time_map: TimeMap | None = None,
@@ -51,7 +50,7 @@ def index_html(
     columns = NUMBERS | SIGNIFICANCE if weighed else NUMBERS
     headings = ["Rank", "Target", *(heading for heading, _ in columns.values()), "Verdict", "Flags"]
     rows = "\n".join(_row(rank, row, columns, links) for rank, row in enumerate(shown, start=1))
-    image = overview(table, threshold).as_html("The candidates' IMES histogram, and their radii against period")
+    image = overview(table).as_html("The candidates' IMES histogram, and their radii against period")
     verdicts = table["disposition"][table["detected"]].tolist()
     tally = ", ".join(f"{verdicts.count(one):,} {one}" for one in (CANDIDATE, FALSE_POSITIVE, FALSE_ALARM))
     return f"""<!DOCTYPE html>
@@ -59,7 +58,7 @@ def index_html(
 <title>{escape(title)}: candidates</title><style>{STYLE}</style></head><body>
 <h1>{escape(title)}</h1>
 <p>Targets: {escape(", ".join(f"{count:,} {state}" for state, count in counts.items()))}.
-Candidates: {len(table):,}, with {detected:,} detected (the threshold is IMES {threshold:g}).
+Candidates: {len(table):,}, with {detected:,} detected.
 {f"The detections' verdicts: {tally}." * any(verdicts)}</p>
 {image}
 {_times_html(time_map) if time_map else ""}
@@ -78,14 +77,14 @@ def ranked(table: Table) -> Table:
     return table[np.lexsort((-table["imes"], -table["p_planet"].filled(-1.0), ~table["detected"]))]
 
 
-def overview(table: Table, threshold: float) -> Picture:
+def overview(table: Table) -> Picture:
     """The IMES histogram beside the period-radius plot."""
     figure = new_picture(4)
     scores, sizes = figure.subplots(1, 2)
     scores.set(xlabel="IMES (SNR²)", ylabel="Candidates")
     sizes.set(xlabel="Period (d)", ylabel="Radius (R⊕)")
     if len(table):
-        _histogram(scores, table, threshold)
+        _histogram(scores, table)
         _period_radius(sizes, table)
     return figure
 
@@ -116,15 +115,17 @@ def _times_html(time_map: TimeMap) -> str:
 transits mostly fall there, or on the like times of its own patch of the sky, is flagged shared_times.</p>"""
 
 
-def _histogram(axes: Axes, table: Table, threshold: float) -> None:
+def _histogram(axes: Axes, table: Table) -> None:
     imes, detected = np.asarray(table["imes"]), np.asarray(table["detected"])
-    low = min(np.nanmin(imes), threshold) - 1
+    thresholds = table["threshold"].filled(imes)
+    least, threshold = thresholds.min(), thresholds.max()
+    low = min(np.nanmin(imes), least) - 1
     high = max(min(np.nanmax(imes), HISTOGRAM_REACH * threshold), threshold) + 1
     clipped = np.minimum(imes, high)
     edges = np.linspace(low, high, HISTOGRAM_BINS + 1).tolist()
     groups, colours = [clipped[~detected], clipped[detected]], [OTHER_COLOUR, DETECTED_COLOUR]
     axes.hist(groups, edges, stacked=True, log=True, color=colours, label=["Not detected", "Detected"])
-    axes.axvline(threshold, color="black", linestyle="--", linewidth=1, label="Threshold")
+    axes.axvspan(least, threshold, fill=False, color="black", linestyle="--", linewidth=1, label="Thresholds")
     axes.set_ylim(bottom=0.5)
     plain_log_ticks(axes.yaxis)
     if (imes > high).any():

@@ -13,7 +13,7 @@ from fastmes.report.diagnostics import Folded, diagnose
 from fastmes.report.event_panels import single_periods
 from fastmes.report.numbers import cell
 from fastmes.report.source_panel import source_sentence
-from fastmes.report.summary import findings_html, period_sentence, shown_events, table_html
+from fastmes.report.summary import alias_sentence, findings_html, period_sentence, shown_events, table_html
 from fastmes.settings.config import Flags
 from fastmes.signals.estimates import radius_error_share
 from fastmes.survey.maps import is_mappable
@@ -114,7 +114,7 @@ def _candidate_html(result: Result, number: int, candidate: Candidate, folded: F
     folds, gallery = figure.transit_figures(result, candidate, folded)
     parts = [
         f"<h2>Candidate {number}: {candidate.period_d:.4f} d, IMES {candidate.imes:.1f}, {detected}</h2>",
-        f"<p><strong>{escape(verdict(candidate))}</strong> {escape(located)}</p>",
+        f"<p><strong>{escape(verdict(candidate))}</strong> {escape(located)} {escape(alias_sentence(candidate))}</p>",
         folds.as_html("The folded flux and SES, and each transit's depth"),
     ]
     if gallery is not None:

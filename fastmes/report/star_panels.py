@@ -127,13 +127,14 @@ def ses_histogram(axes: Axes, diagnostics: Diagnostics) -> None:
 
 def periodogram(axes: Axes, result: Result) -> None:
     """Dots and no line: between the dots there is no score to join."""
-    peaks, threshold = result.periodogram, result.config.threshold
+    peaks, (lows_d, highs_d, thresholds) = result.periodogram, np.transpose(result.thresholds)
+    threshold = thresholds.min()
     style.label(axes, "Best score against period", "Period (d)", "Score (SNR²)")
     which = "Best peak of each period chunk" if peaks.exhaustive else "Refined peaks; other periods have no score"
     axes.plot(peaks.period_d, peaks.score, ".", color=style.POINTS, markersize=3.5, markeredgewidth=0, label=which)
-    high = peaks.score > threshold
+    high = peaks.score > thresholds[np.searchsorted(lows_d[1:], peaks.period_d)]
     axes.plot(peaks.period_d[high], peaks.score[high], ".", color=style.POINTS, markersize=6)
-    axes.axhline(threshold, color=style.INK, linestyle="--", linewidth=0.8, label="IMES threshold")
+    axes.hlines(thresholds, lows_d, highs_d, color=style.INK, linestyle="--", linewidth=0.8, label="IMES threshold")
     for index, candidate in enumerate(result.candidates):
         colour, place = style.candidate_colour(index), (candidate.period_d, candidate.imes)
         face = None if candidate.detected else "none"
@@ -148,7 +149,7 @@ def periodogram(axes: Axes, result: Result) -> None:
         axes.ticklabel_format(axis="x", useOffset=False)
     if high_d > low_d:
         axes.set_xlim(low_d, high_d)
-    scores = np.concatenate([peaks.score, [candidate.imes for candidate in result.candidates], [threshold]])
+    scores = np.concatenate([peaks.score, [candidate.imes for candidate in result.candidates], thresholds])
     scores = scores[np.isfinite(scores)]
     if scores.max() > LOG_SCORES_FROM * abs(threshold) > 0:
         low = max(scores.min(), abs(threshold) / LOG_SCORES_FROM)

@@ -21,9 +21,9 @@ def findings_html(result: Result) -> str:
     verdict = f"{detected} signal{'s' * (detected > 1)} detected" if detected else nothing_detected(result)
     searched = (
         f"{verdict} from {low_d:.4g} to {high_d:.4g} d, with the preset {result.preset}. "
-        f"IMES is in SNR², and the threshold is {result.config.threshold:g}. Times are {result.time_system}."
+        f"IMES is in SNR², and {threshold_words(result)}. Times are {result.time_system}."
     )
-    lines = [
+    lines = list(filter(None, map(alias_sentence, result.candidates))) + [
         f"Masked ({' '.join(filter(None, (mask.source, mask.name)))}): period {mask.period_d:.5f} d, "
         f"epoch {mask.epoch:.4f}, {mask.duration_h:.2f} h" + ", at measured times" * bool(mask.times)
         for mask in result.masked
@@ -31,6 +31,27 @@ def findings_html(result: Result) -> str:
     items = "".join(f"<li>{escape(line)}</li>" for line in (*lines, *result.notes))
     tables = _candidates_html(result.candidates) + _events_html(result.events)
     return f"<p>{escape(searched)}</p>{tables}" + f"<ul>{items}</ul>" * bool(items)
+
+
+def threshold_words(result: Result) -> str:
+    short, *longer = result.thresholds
+    rest = "".join(f" under {band.low_d:g} d and {band.threshold:g} from there" for band in longer)
+    return f"the threshold is {short.threshold:g}{rest}"
+
+
+def alias_sentence(candidate: Candidate) -> str:
+    """Empty if its period is the only one."""
+    return f"The period of {candidate.period_d:.4f} d is not certain.{_allowed(candidate.aliases)}" * bool(
+        candidate.aliases
+    )
+
+
+def _allowed(aliases: Sequence[dict[str, float]]) -> str:
+    shown = aliases[:SHOWN_ALIASES]
+    digits = next((n for n in range(3, 7) if len({round(alias["period_d"], n) for alias in shown}) == len(shown)), 7)
+    listed = ", ".join(f"{alias['period_d']:.{digits}f} d ({alias['probability']:.0%})" for alias in shown)
+    more = f", and {len(aliases) - SHOWN_ALIASES} less likely" * (len(aliases) > SHOWN_ALIASES)
+    return f" The data allow {listed}{more}." * bool(listed)
 
 
 def nothing_detected(result: Result) -> str:
@@ -60,10 +81,8 @@ def period_sentence(event: Event) -> str:
         return f"If it is a planet's, the period is about {words['Period (d)']} d ({words['68% interval']})." * bool(
             event.period_d
         )
-    listed = ", ".join(f"{one['period_d']:.3f} d ({one['probability']:.0%})" for one in event.aliases[:SHOWN_ALIASES])
-    more = f", and {len(event.aliases) - SHOWN_ALIASES} less likely" * (len(event.aliases) > SHOWN_ALIASES)
     pair = f"The dips at {min(event.epoch, event.partner):.3f} and {max(event.epoch, event.partner):.3f} match."
-    return pair + f" The data allow {listed}{more}." * bool(listed)
+    return pair + _allowed(event.aliases)
 
 
 def events_heading(events: Sequence[Event]) -> str:

@@ -17,17 +17,17 @@ from fastmes.settings.config import Config
 class Corrected:
     """The paper corrects a score by its `tail`, and the model of glitches by the `rates` of its dip."""
 
-    events: Sequence[SingleEvents]
+    segments: Sequence[SingleEvents]
     tail: Correction
     rates: Rates
 
     @lazy
     def owners(self) -> list[np.ndarray]:
         """For each segment and cadence, the number of its dip in `rates`, or NO_DIP."""
-        firsts = np.cumsum([0, *(len(scored.dips) for scored in self.events)])
+        firsts = np.cumsum([0, *(len(scored.dips) for scored in self.segments)])
         return [
             np.where(scored.owner == NO_DIP, NO_DIP, scored.owner + first).astype(np.int32)
-            for scored, first in zip(self.events, firsts, strict=False)
+            for scored, first in zip(self.segments, firsts, strict=False)
         ]
 
 

@@ -45,7 +45,7 @@ DIP = np.dtype(
         ("rival_snr", "f8"),  # of the artefact or brightening that fits best
         ("oddness", "f8"),  # the log odds of a glitch against a transit, from the shape alone
         ("from_gap_d", "f8"),
-        ("blended", "?"),  # whether its centre lies in the mask of a removed signal
+        ("under_depth", "f8"),  # of the subtracted transit that its centre lies under; 0 if there is none
     ],
     align=True,
 )
@@ -92,8 +92,8 @@ def take_dips(layer: Layer, allowed: np.ndarray, masked: bool, scores: Scores, c
     order = over[np.argsort(-layer.highest[over], kind="stable")]
     dips = dips[: _claim(source, order, levels, class_shares(), scores, scores.owner.max() + 1, dips)]
     if len(dips):
-        segment, cadence = whitened.segment, dips["cadence"]
-        dips["time"], dips["blended"] = segment.time[cadence], segment.removed_depth[cadence] > 0
+        dips["time"] = whitened.segment.time[dips["cadence"]]
+        dips["from_gap_d"] = from_gap_d(whitened.segment, config)[dips["cadence"]]
         rows, numbers = np.unique(dips["row"], return_inverse=True)
         rivals = _Rivals(artefact_snr(whitened), layer.brightest, layer.scales)
         flux = padded_flux(whitened.white, whitened.good)

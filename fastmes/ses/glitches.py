@@ -54,7 +54,7 @@ def glitch_rates(dips: Sequence[np.ndarray], exposure: float, settings: Glitches
     typical *= (REACHES / TYPICAL_SNR) ** -np.array([[settings.dip_slope], [settings.artefact_slope]])
     prior = np.einsum("ks,d->kds", typical, CLASS_PRIOR).flatten() * settings.prior_days / TYPICAL_DAYS
     counts, shares, xi = prior.copy(), np.zeros_like(likelihood), np.zeros(len(joined))
-    _share_out(likelihood, ~joined["blended"], prior, counts, shares, xi)
+    _share_out(likelihood, joined["under_depth"] == 0, prior, counts, shares, xi)
     duration = row_durations()[joined["row"]]
     error = settings.alike_share + ERROR_CADENCES / duration + (ERROR_SNR / joined["snr"]) ** 2
     sizes = (np.log(duration), np.log(joined["depth"]), error)

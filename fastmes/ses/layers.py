@@ -1,4 +1,4 @@
-"""Strong events first: they are masked until the noise is measured without any, and then scored in that noise.
+"""Strong events first: they are masked, the noise is measured without them, and then they are scored in that noise.
 
 The background layer has them all masked. Each further layer shows one round of them, with the louder
 rounds still masked, since the wings of a whitened event reach far.
@@ -9,19 +9,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fastmes.bank.templates import N_ROWS
 from fastmes.conditioning.outliers import highest_near
 from fastmes.conditioning.segments import Segment, fault
 from fastmes.conditioning.whitening import WING_CADENCES, Whitened
 from fastmes.data.masks import MARGIN
 from fastmes.kernels.jit import kernel
-from fastmes.kernels.runs import runs_of
-from fastmes.ses.flares import flare_cadences
+from fastmes.kernels.runs import runs_of, touching
+from fastmes.kernels.simd import largest, load, root, splat, store
+from fastmes.ses.flares import FLARE_REACH, flare_cadences
 from fastmes.ses.matched_filter import Filtered, WhitenedBank, matched_filter, row_durations
 from fastmes.ses.variance import local_scales, rescale
 from fastmes.settings.config import Config
 
-MOST_ROUNDS = 8
-HIDDEN = MOST_ROUNDS + 1  # the round of the cadences that the segment itself hides
+MOST_WHITENINGS = 6  # of one segment, in one measurement of the noise
 BRIGHTENING_SHARE = 0.7
 CROWDED_CADENCES = 12  # in red noise a longer dip's power is in its edges
 LOBE_DURATIONS, LOBE_CADENCES = 1.5, 6  # on each side of an event, where its side lobes may be nearly as loud
@@ -41,13 +42,17 @@ class Layer:
     def of(cls, whitened: Whitened, filtered: Filtered, scales: np.ndarray) -> "Layer":
         return cls(whitened, filtered, scales, *(one[: len(whitened.good)] for one in rescale(filtered, scales)))
 
+    def widen_errors(self, rows: np.ndarray, depth_error: np.ndarray) -> None:
+        """Add an error of the depth to each of `rows`, in place."""
+        _widen(rows, depth_error.astype(np.float32), self.filtered.snr, self.filtered.weight, self.highest)
+
 
 @dataclass(frozen=True, eq=False)
 class Layers:
     background: Layer
     rounds: np.ndarray  # for each cadence, the round that masked it, from 1; 0 if none did
+    withheld: np.ndarray  # the cadences that the segment hides, and the strong events that touch them
     config: Config
-    unmasked: Layer | None  # with the cadences of removed signals shown, if there are any
 
     def revealed(self) -> Iterator[tuple[Layer, np.ndarray]]:
         """The layer of each round, and that round's cadences.
@@ -55,44 +60,42 @@ class Layers:
         A strong event's best row must be the one that fits it, and not one whose noise happens to be low. So no
         row is scaled up by more than the median one.
         """
-        scales = self.background.scales
-        for number in np.unique(self.rounds[self.rounds > 0]):
-            shown = (self.rounds >= number) & ((self.rounds < HIDDEN) | (number == HIDDEN))
-            level = scales if number == HIDDEN else np.minimum(scales, np.median(scales, axis=1, keepdims=True))
-            yield _revealing(replace(self.background, scales=level), shown, self.config), self.rounds == number
+        background, rounds = self.background, self.rounds * ~self.withheld
+        for number in np.unique(rounds[rounds > 0]):
+            level = np.minimum(background.scales, np.median(background.scales, axis=1, keepdims=True))
+            whitened = background.whitened.revealing((rounds >= number) & background.whitened.segment.observed)
+            yield layer_in(whitened, background.filtered.bank, level, self.config), rounds == number
 
 
 def layers_of(segment: Segment, config: Config, whiten: Callable[[Segment], Whitened]) -> Layers:
-    """Mask the segment's strong events, loudest first, and measure the noise again each time."""
-    rounds = HIDDEN * segment.hidden.astype(np.int8)
-    background = _without_flares(segment, config, whiten)
-    for number in range(1, MOST_ROUNDS + 1):
-        if zones := _loud_zones(background, config):
-            grown = _with_zones(rounds, zones, number)
-            rest = replace(background.whitened.segment, hidden=grown > 0)
-            if np.array_equal(grown, rounds) or fault(rest, config.selection):
-                break
-            rounds, background = grown, _without_flares(rest, config, whiten)
-        else:
+    """Drop the segment's flares and mask its strong events, loudest first, and measure the noise again each time."""
+    rounds, background = np.zeros(len(segment.time), dtype=np.int8), _measured(whiten(segment), config)
+    for number in range(1, MOST_WHITENINGS):
+        rest, flares = background.whitened.segment, _flares(background, number, config)
+        # The side lobes of a flare are loud too, and go with it.
+        zones = [zone for zone in _loud_zones(background, config) if not _is_near(zone, flares)]
+        grown = _with_zones(rounds, zones, number)
+        rest = replace(rest, observed=rest.observed & ~flares, hidden=segment.hidden | (grown > 0))
+        if not (flares.any() or (grown != rounds).any()) or fault(rest, config.selection):
             break
-    if not segment.removed_depth.any():
-        return Layers(background, rounds, config, None)
-    unmasked = _revealing(background, segment.removed_depth > 0, config)
-    return Layers(background, _with_zones(rounds, _blended_zones(unmasked, config), MOST_ROUNDS), config, unmasked)
+        rounds, background = grown, _measured(whiten(rest), config)
+    return Layers(background, rounds, touching(background.whitened.segment.hidden, segment.hidden), config)
 
 
-def _without_flares(segment: Segment, config: Config, whiten: Callable[[Segment], Whitened]) -> Layer:
-    layer = _measured(whiten(segment), config)
-    for _ in range(config.glitches.flare_passes):
-        if layer.highest.max() < config.glitches.crowded_snr:
-            break
-        flares = flare_cadences(layer.whitened, layer.highest, layer.brightest, layer.scales[:, 0], config.glitches)
-        flares &= segment.observed
-        rest = replace(segment, observed=segment.observed & ~flares)
-        if not flares.any() or fault(rest, config.selection):
-            break
-        segment, layer = rest, _measured(whiten(rest), config)
-    return layer
+def layer_in(whitened: Whitened, bank: WhitenedBank, scales: np.ndarray, config: Config) -> Layer:
+    """The scores of other cadences, or of another flux, in noise that is already measured."""
+    return Layer.of(whitened, _filtered(whitened, config, bank), scales)
+
+
+def _flares(layer: Layer, number: int, config: Config) -> np.ndarray:
+    settings, observed = config.glitches, layer.whitened.segment.observed
+    if number > settings.flare_passes or layer.highest.max() < settings.crowded_snr:
+        return np.zeros_like(observed)
+    return observed & flare_cadences(layer.whitened, layer.highest, layer.brightest, layer.scales[:, 0], settings)
+
+
+def _is_near(zone: slice, flares: np.ndarray) -> bool:
+    return bool(flares[max(zone.start - FLARE_REACH, 0) : zone.stop + FLARE_REACH].any())
 
 
 def _measured(whitened: Whitened, config: Config) -> Layer:
@@ -100,11 +103,16 @@ def _measured(whitened: Whitened, config: Config) -> Layer:
     return Layer.of(whitened, filtered, local_scales(filtered, config.variance))
 
 
-def _revealing(background: Layer, cadences: np.ndarray, config: Config) -> Layer:
-    """With `cadences` shown, and those of removed signals too."""
-    segment = background.whitened.segment
-    whitened = background.whitened.revealing((cadences & segment.observed) | (segment.removed_depth > 0))
-    return Layer.of(whitened, _filtered(whitened, config, background.filtered.bank), background.scales)
+@kernel
+def _widen(rows: np.ndarray, depth_error: np.ndarray, snr: np.ndarray, weight: np.ndarray, highest: np.ndarray) -> None:
+    one = splat(np.float32(1), N_ROWS)
+    for i in range(len(rows)):
+        at = rows[i] * N_ROWS
+        excess = load(weight, at, N_ROWS) * splat(depth_error[i], N_ROWS)
+        factor = one / root(one + excess * excess)
+        store(snr, at, load(snr, at, N_ROWS) * factor)
+        store(weight, at, load(weight, at, N_ROWS) * factor)
+        highest[rows[i]] = largest(load(snr, at, N_ROWS))
 
 
 def _filtered(whitened: Whitened, config: Config, bank: WhitenedBank | None = None) -> Filtered:
@@ -126,23 +134,6 @@ def _loud_zones(layer: Layer, config: Config) -> list[slice]:
     loudest = np.maximum(layer.highest, layer.brightest)
     loud = _peaks(layer, loudest, settings.strong_snr, settings.wing_share)
     return [_zone(t, duration) for t, duration in loud or dips * crowded]
-
-
-def _blended_zones(layer: Layer, config: Config) -> list[slice]:
-    """Strong dips that the masks of removed signals cover, and that are too deep to be left by those signals."""
-    settings, removed_depth, zones = config.glitches, layer.whitened.segment.removed_depth, []
-    # A transit that was shallower than its fit leaves a brightening, whose wings are dips.
-    for t, duration in _peaks(
-        layer, np.maximum(layer.highest, layer.brightest), settings.strong_snr, settings.wing_share
-    ):
-        row, zone = np.abs(layer.filtered.snr[t]).argmax(), _zone(t, duration)
-        if (
-            0
-            < settings.blend_share * removed_depth[zone].max()
-            < layer.filtered.snr[t, row] / layer.filtered.weight[t, row]
-        ):
-            zones.append(zone)
-    return zones
 
 
 def _peaks(layer: Layer, height: np.ndarray, least: float, wing_share: float) -> list[tuple[int, float]]:

@@ -1,18 +1,20 @@
 """One segment from flux to single-event scores: vetoed as in the paper, or with dips for the model of glitches."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fastmes.conditioning.segments import Segment
+from fastmes.conditioning.outliers import flux_outliers
+from fastmes.conditioning.segments import LEAST_LIGHT, Segment
 from fastmes.conditioning.whitening import Whitened
+from fastmes.kernels.buffers import recycled
 from fastmes.kernels.lazy import lazy
 from fastmes.ses.correction import compress, histogram_of
 from fastmes.ses.dips import DIP, NO_DIP, Scores, from_gap_d, gap_factor, take_dips
-from fastmes.ses.layers import HIDDEN, Layer, layers_of
+from fastmes.ses.layers import layer_in, layers_of
 from fastmes.ses.matched_filter import WhitenedBank, matched_filter
-from fastmes.ses.variance import renormalise
+from fastmes.ses.variance import local_scales, rescale
 from fastmes.ses.vetoes import KEPT, vet
 from fastmes.settings.config import Config
 
@@ -24,10 +26,12 @@ class SingleEvents:
     """Scores have shape (cadences, N_ROWS), padded as the filter pads them. Dips are positive."""
 
     segment: Segment
-    whitened: Whitened  # with strong events and hidden transits as gaps
+    whitened: Whitened  # with strong events as gaps, and the withheld cadences too unless they are revealed
     snr: np.ndarray  # unit variance in noise
     weight: np.ndarray  # the SNR of unit depth; zero with no data or a veto, and only a limit where `snr` is 0
     bank: WhitenedBank
+    scales: np.ndarray  # from the PSD's noise to the local one
+    withheld: np.ndarray  # the cadences of known signals, which had no part in the noise
     dips: np.ndarray  # of type DIP
     owner: np.ndarray  # for each cadence, the number of its dip, or NO_DIP
     exposure: float  # cadences, each weighted by its rate of glitches
@@ -43,16 +47,45 @@ def single_event_scores(segment: Segment, config: Config, whiten: Whiten) -> Sin
     return (_with_dips if config.glitches.model else _vetoed)(segment, config, whiten)
 
 
+def revealed(
+    scored: SingleEvents, cadences: np.ndarray, dip: np.ndarray, under_depth: np.ndarray, config: Config
+) -> SingleEvents:
+    """With the withheld `cadences` scored too, in the same noise, once `dip` is divided out of the flux.
+
+    No model is perfect. So where a transit of `under_depth` was subtracted, a share of that is added to the errors.
+    """
+    noise, rows = scored.whitened, np.flatnonzero(cadences)
+    if not len(rows):
+        return scored
+    change = (1 + noise.segment.flux) * (1 / np.maximum(1 - dip, LEAST_LIGHT) - 1) * scored.withheld
+    outliers, _ = flux_outliers(noise.segment.flux + change, noise.good | cadences, config.outliers)
+    shown = cadences & noise.segment.observed & ~outliers
+    noise = noise.revealing(shown).plus(change).without_spikes(config.outliers, shown)
+    layer = layer_in(noise, scored.bank, scored.scales, config)
+    layer.widen_errors(rows, config.glitches.blend_share * under_depth[rows])
+    snr, weight = recycled(2, *scored.snr.shape)
+    snr[:], weight[:] = scored.snr, scored.weight
+    snr[rows], weight[rows] = layer.filtered.snr[rows], layer.filtered.weight[rows]
+    scores, dips = Scores(snr, weight, scored.owner.copy()), scored.dips
+    if config.glitches.model:
+        new = take_dips(layer, cadences, True, scores, config)
+        new["under_depth"] = under_depth[new["cadence"]]
+        dips = np.concatenate([dips, new], dtype=DIP)
+    else:
+        compress(snr, weight)
+    return replace(scored, whitened=noise, snr=snr, weight=weight, dips=dips, owner=scores.owner)
+
+
 def _vetoed(segment: Segment, config: Config, whiten: Whiten) -> SingleEvents:
     whitened = whiten(segment)
-    shown = whitened.revealing(segment.hidden & segment.observed)
-    filtered = matched_filter(shown, config.vetoes.min_observed)
-    snr, weight = filtered.snr, filtered.weight
-    weight *= vet(filtered, renormalise(filtered, config.variance), shown, config) == KEPT
+    filtered = matched_filter(whitened, config.vetoes.min_observed)
+    snr, weight, first = filtered.snr, filtered.weight, local_scales(filtered, config.variance)
+    weight *= vet(filtered, rescale(filtered, first), whitened, config) == KEPT
     # Glitches inflate the first estimate, so measure again without them.
-    renormalise(filtered, config.variance)
+    rescale(filtered, second := local_scales(filtered, config.variance))
     compress(snr, weight)
-    return SingleEvents(segment, whitened, snr, weight, filtered.bank, np.zeros(0, DIP), _unowned(snr), 0.0)
+    noise = (filtered.bank, first * second, segment.hidden)
+    return SingleEvents(segment, whitened, snr, weight, *noise, np.zeros(0, DIP), _unowned(snr), 0.0)
 
 
 def _with_dips(segment: Segment, config: Config, whiten: Whiten) -> SingleEvents:
@@ -60,34 +93,11 @@ def _with_dips(segment: Segment, config: Config, whiten: Whiten) -> SingleEvents
     background = layers.background
     snr, weight = background.filtered.snr, background.filtered.weight
     scores = Scores(snr, weight, _unowned(snr))
-    dips = [take_dips(background, layers.rounds == 0, False, scores, config)]
-    for layer, cadences in layers.revealed():
-        if layers.rounds[cadences][0] == HIDDEN:
-            rows = np.flatnonzero(cadences)
-            snr[rows], weight[rows] = layer.filtered.snr[rows], layer.filtered.weight[rows]
-        dips.append(take_dips(layer, cadences, True, scores, config))
-    if layers.unmasked is not None:
-        _note_absences(layers.unmasked, scores, config)
-    found, distance_d = np.concatenate(dips, dtype=DIP), from_gap_d(segment, config)
-    found["from_gap_d"] = distance_d[found["cadence"]]
-    exposure = float(gap_factor(distance_d, config.glitches) @ segment.observed)
-    bank = background.filtered.bank
-    return SingleEvents(segment, background.whitened, snr, weight, bank, found, scores.owner, exposure)
-
-
-def _note_absences(unmasked: Layer, scores: Scores, config: Config) -> None:
-    """Under a removed signal's mask only strong dips are taken. Where there is none, the depth is 0 within that limit.
-
-    So a fraction of a deep planet's period cannot hide its missing transits under a sibling's.
-    """
-    settings, removed_depth = config.glitches, unmasked.whitened.segment.removed_depth
-    calm = (unmasked.highest < settings.strong_snr) & (scores.owner[: len(removed_depth)] == NO_DIP)
-    rows = np.flatnonzero((removed_depth > 0) & calm)
-    limit = np.minimum(
-        unmasked.filtered.weight[rows] / settings.strong_snr,
-        1 / (settings.blend_share * removed_depth[rows, None] + 1e-12),
-    )
-    scores.weight[rows] = np.where(scores.weight[rows] > 0, scores.weight[rows], limit)
+    dips = [take_dips(background, ~background.whitened.segment.hidden, False, scores, config)]
+    dips += [take_dips(layer, cadences, True, scores, config) for layer, cadences in layers.revealed()]
+    exposure = float(gap_factor(from_gap_d(segment, config), config.glitches) @ segment.observed)
+    noise, found = (background.filtered.bank, background.scales, layers.withheld), np.concatenate(dips, dtype=DIP)
+    return SingleEvents(segment, background.whitened, snr, weight, *noise, found, scores.owner, exposure)
 
 
 def _unowned(snr: np.ndarray) -> np.ndarray:

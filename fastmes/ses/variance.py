@@ -38,11 +38,6 @@ def rescale(filtered: Filtered, scales: np.ndarray) -> Extremes:
     return extremes
 
 
-def renormalise(filtered: Filtered, settings: Variance) -> Extremes:
-    """Give the scores unit variance, in place."""
-    return rescale(filtered, local_scales(filtered, settings))
-
-
 def local_scatter(whitened: Whitened, settings: Variance) -> np.ndarray:
     """The moving scatter of the whitened flux, at each cadence."""
     n, starts = len(whitened.good), np.arange(0, len(whitened.good), LANES)

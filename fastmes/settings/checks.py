@@ -15,25 +15,22 @@ def within(default: Any, low: float, high: float, **about: Any) -> Any:
     return field(default=default, metadata={"range": (low, high), **about})
 
 
-def retired(default: Any) -> Any:
-    """A setting that is accepted and stored, and does nothing."""
-    return field(default=default, metadata={"retired": True})
-
-
 @dataclass(frozen=True)
 class Group:
-    """Settings whose types are those of their defaults."""
+    """Settings that are checked against their annotations and limits."""
 
     def __post_init__(self) -> None:
         for entry in fields(self):
             name = f"{type(self).__name__.lower()}.{entry.name}"
-            value = checked(name, getattr(self, entry.name), type(entry.default), entry.metadata)
+            value = checked(name, getattr(self, entry.name), entry.type, entry.metadata)
             object.__setattr__(self, entry.name, value)
 
 
-def checked(name: str, value: Any, kind: type, limits: Mapping[str, Any]) -> Any:
+def checked(name: str, value: Any, kind: Any, limits: Mapping[str, Any]) -> Any:
     """`value` as a plain Python one, if it has the right type and lies within its limits."""
     value = value.item() if isinstance(value, np.generic) else value
+    if kind == float | None:
+        return None if value is None else checked(name, value, float, limits)
     if kind is float and type(value) is int:
         value = float(value)
     if type(value) is not kind:

@@ -10,11 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from fastmes.errors import InputError, say_once
-from fastmes.settings.checks import Group, changed, checked, marked, retired, within
+from fastmes.settings.checks import Group, changed, checked, marked, within
 from fastmes.settings.presets import PRESETS
 
 # A preset's method rises whenever its scores change.
-PAPER_METHOD, DEFAULT_METHOD = 1, 4
+PAPER_METHOD, DEFAULT_METHOD = 1, 5
+MARGINAL_UNDER = 6.6  # IMES under a derived threshold; noise gets there about 25 times as often
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +26,17 @@ class Selection(Group):
     last_quarter: int = within(16, 0, 17)  # the last one
     min_segment_cadences: int = within(300, 200, 5000)  # a segment with fewer is dropped
     min_unmasked_cadences: int = within(5000, 100, 5000)  # what masks must leave of a segment, if that is less
-    short_data_d: float = within(120.0, 0, 1e5)  # with fewer days observed, the usual range starts at 0.5 d
+    whole_range: bool = False  # with no range given, search from 0.2 d to half the span, and not 30-500 d
+    short_data_d: float = within(120.0, 0, 1e5)  # without `whole_range`, fewer days observed are searched from 0.5 d
+
+
+@dataclass(frozen=True, kw_only=True)
+class Alarms(Group):
+    """The share of stars on which noise may give a detection. Each search's thresholds follow from these."""
+
+    long_from_d: float = within(0.0, 0, 1e5)  # periods from here have a share of their own, and so a threshold
+    long_share: float = within(1e-4, 1e-12, 0.5)  # of stars, over the long periods that are searched
+    short_share: float = within(1e-3, 1e-12, 0.5)  # the same over the shorter ones, where planets transit more often
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +55,8 @@ class Noise(Group):
     """The trend, the PSD, the notches and the gaps."""
 
     slice_cadences: int = within(128, 64, 512, power_of_two=True)  # of the slices that give the spectrum
-    short_slice_cadences: int = within(32, 16, 64, power_of_two=True)  # of those for its high frequencies
+    smooth: bool = False  # fit the spectrum as smoothly as the data allow, and undo any flattening that it shows
+    short_slice_cadences: int = within(32, 16, 64, power_of_two=True)  # otherwise, of those for its high frequencies
     slice_survival: float = within(0.02, 1e-9, 0.2)  # a slice is rejected where noise is so seldom as loud
     rejection_passes: int = within(4, 1, 20)  # of that rejection
     narrow_gap_cadences: int = within(3, 0, 50)  # a gap this short is no edge of the data
@@ -92,8 +104,6 @@ class Vetoes(Group):
     shape_p_faint: float = within(0.01, 1e-30, 0.5, paper=True)  # for the shape of a faint dip
     shape_p_bright: float = within(10**-1.5, 1e-30, 0.5, paper=True)  # for that of a bright one
     shape_p_near_gap: float = within(0.05, 1e-30, 0.5, paper=True)  # for that of one near a gap
-    spare_deep: bool = retired(False)
-    deep_mismatch: float = retired(0.12)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,8 +112,6 @@ class Tail(Group):
 
     # Fit two Gaussians to the scores, replace them by their ranks, or do neither.
     method: str = field(default="mixture", metadata={"choices": ("mixture", "rank", "none")})
-    floor_samples: float = retired(0.0)
-    rescore: bool = retired(False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,10 +124,10 @@ class Glitches(Group):
     crowded_snr: float = within(4.0, 3, 1e6)  # the same, where such dips are crowded
     crowded_share: float = within(0.3, 0, 1e6)  # they are if they hold this share of the power on their time scale
     flare_snr: float = within(5.0, 4, 1e6)  # from here a sudden rise that decays is dropped
-    flare_share: float = within(0.9, 0.1, 1e6)  # if it also has this share of the SNR of any dip near it
+    flare_share: float = within(1.1, 0.1, 1e6)  # if it also has this share of the SNR of any dip near it
     flare_passes: int = within(3, 0, 20)  # of dropping flares and measuring the noise again
     wing_share: float = within(0.5, 0, 1)  # an event under this share of a neighbour waits until that is masked
-    blend_share: float = within(0.05, 0, 1e6)  # of a removed signal's depth; a shallower dip in it is its residual
+    blend_share: float = within(0.1, 0, 1e6)  # of a subtracted transit's depth, added to the errors under it
     match_snr: float = within(7.0, 4, 100)  # no transit matches the fold's time, shape and depth better than 1 / this
     spoilt_snr2: float = within(11.0, 0, 1e6)  # the most that a transit costs for being too shallow
     # How far a planet's dips differ in depth and duration, beyond their errors.
@@ -181,13 +189,14 @@ class Signals(Group):
 
     max_count: int = within(1, 1, 50)  # the most candidates of a star
     settle: bool = False  # use every finder, test period multiples, fit and flag
-    marginal_imes: float = within(49.0, -100, 1e6)  # from here a trigger is fitted and listed, and the loop goes on
-    strong_snr: float = within(10.0, 7, 1e6)  # from here a signal may be scored in noise measured without it
-    swamping_share: float = within(0.05, 0, 1e6)  # it is if it holds this share of the power on its time scale
+    # From here a trigger is fitted and listed, and so it is from 6.6 under a derived threshold.
+    marginal_imes: float = within(49.0, -100, 1e6)
+    strong_snr: float = within(10.0, 7, 1e6)  # from here a signal is scored in noise that is measured without it
+    swamping_share: float = within(0.05, 0, 1e6)  # a trigger is tried so if it has this share of its time scale's power
     obvious_snr: float = within(15.0, 7, 1e6)  # or if it reaches this SNR and is not detected
     most_fraction: int = within(24, 1, 100)  # periods down to 1 / this are tested
     most_multiple: int = within(8, 1, 100)  # periods up to this multiple are tested
-    kept_share: float = within(0.5, 0, 1)  # of its depth, that a strong signal must keep without the others
+    kept_share: float = within(0.5, 0, 1)  # of its SNR, that a signal must keep without the others
     # A transit whose depth is this far from the median is left out of the fit.
     spoilt_share: float = within(0.25, 0, 10)
     spoilt_sigma: float = within(5.0, 3, 1e6)  # if that is also this many errors
@@ -224,7 +233,8 @@ class Wandering(Group):
     """Transits whose times swing about the ephemeris. Detections are tested for that even without `search`."""
 
     search: bool = False  # look for such trains at every period of the range
-    threshold: float = within(57.5, -100, 1e6)  # IMES from which one is detected, if that is over the plain threshold
+    # IMES from which one is detected, if that is over the plain threshold. If none, 1.9 over the derived one.
+    threshold: float | None = within(None, -100, 1e6)
     most_durations: float = within(2.0, 0.5, 4)  # the amplitude of the swing
     least_orbits: float = within(8.0, 4, 1000)  # in one cycle of the swing
     most_cycles: float = within(12.0, 1, 50)  # of the swing, in all the data
@@ -247,7 +257,6 @@ class Duplicates(Group):
     leftover_durations: float = within(2.0, 0, 100)  # how near to another's transits a leftover lies
     leftover_share: float = within(0.6, 0, 1)  # of its SNR², that must lie so near
     leftover_depths: float = within(1.5, 0, 1e6)  # a leftover is under this many times as deep as the other
-    residual_depths: float = within(0.1, 0, 1e6)  # the same, if the other's period is short and it lies in its dips
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -277,6 +286,7 @@ class Flags(Group):
     pulse_snr: float = within(8.0, 0, 1e6)  # `secondary_eclipse`: of a pulse in the fold
     pulse_share: float = within(0.25, 0, 1e6)  # `secondary_eclipse`: that over the dip's SNR
     sinusoid_share: float = within(0.3, 0, 1)  # `coherent_variability`: the excess of one sinusoid
+    variation_depths: float = within(10.0, 0, 1e6)  # `coherent_variability`: modes at its period, over its depth
     duty_cycle: float = within(0.2, 0, 1)  # `coherent_variability`: the duration over the period
     # `coherent_variability`: to a central, circular transit; it takes an eccentricity over 0.88.
     duration_ratio: float = within(4.0, 1, 1e6)
@@ -308,7 +318,7 @@ class Flags(Group):
 class Significance(Group):
     """P_planet. These settings do not affect the search."""
 
-    from_imes: float = within(49.0, -100, 1e6)  # weaker triggers get no P_planet
+    from_imes: float | None = within(None, -100, 1e6)  # weaker triggers get no P_planet; if none, those under marginal
     odds_error: float = within(0.3, 0.01, 10)  # work stops when the log of the odds is known this well
     decided: float = within(0.001, 1e-12, 0.4)  # or when P_planet is clearly this near to 0 or 1
     scrambles_per_batch: int = within(500, 50, 10**5)  # of each kind, between two looks at the odds
@@ -337,9 +347,10 @@ _PRESET: Any = object()  # stands for the preset's value
 class Config:
     """All settings. Those that are not given are the preset's."""
 
-    preset: str = "paper"
-    threshold: float = _PRESET  # IMES from which a candidate is `detected`
+    preset: str = "default"
+    threshold: float | None = _PRESET  # IMES from which a candidate is `detected`; if None, each search derives it
     selection: Selection = _PRESET
+    alarms: Alarms = _PRESET
     outliers: Outliers = _PRESET
     noise: Noise = _PRESET
     pulsations: Pulsations = _PRESET
@@ -366,8 +377,8 @@ class Config:
                 if self.preset not in PRESETS:
                     raise InputError(f"there is no preset {self.preset!r}; choose from {', '.join(PRESETS)}")
                 value = PRESETS[self.preset].get(entry.name, {})
-                value = kind(**value) if issubclass(kind, Group) else value
-            limits = {"range": (-100, 1e6)} if kind is float else {}
+                value = kind(**value) if isinstance(value, dict) else value
+            limits = {"range": (-100, 1e6)} if entry.name == "threshold" else {}
             object.__setattr__(self, entry.name, checked(entry.name, value, kind, limits))
         if self.wandering.search and not (self.glitches.model and self.signals.settle):
             raise InputError("the search for wandering transits needs the preset default")
@@ -381,12 +392,9 @@ class Config:
     def method(self) -> int:
         return DEFAULT_METHOD if self.glitches.model or self.signals.settle else PAPER_METHOD
 
-    @property
-    def marginal_imes(self) -> float:
-        return min(self.signals.marginal_imes, self.threshold)
-
-    def threshold_for(self, wanders: bool) -> float:
-        return max(self.threshold, self.wandering.threshold) if wanders else self.threshold
+    def marginal_imes(self, threshold: float) -> float:
+        """The IMES from which a trigger with this threshold is fitted and listed."""
+        return min(self.signals.marginal_imes, threshold - MARGINAL_UNDER * (self.threshold is None))
 
     def with_wandering(self, asked: bool) -> "Config":
         """The option turns that search on, and its absence leaves the setting as it is."""
@@ -415,13 +423,12 @@ class Config:
 
     def mention_idle(self, named: Mapping[str, Any]) -> None:
         """Say, once in a process, which of the settings that were changed or `named` do nothing."""
-        idle = [*marked(self, "retired"), *(marked(self, "paper") if self.glitches.model else ())]
-        for group, name in idle:
+        for group, name in marked(self, "paper") if self.glitches.model else ():
             values, given = getattr(self, group), named.get(group, {})
             if getattr(values, name) != getattr(type(values), name) or (
                 name in given and len(given) < len(vars(values))
             ):
-                say_once(f"The setting {group}.{name} no longer acts: the group `glitches` has taken its place.")
+                say_once(f"The setting {group}.{name} does not act: the group `glitches` takes its place.")
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)

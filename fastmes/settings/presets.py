@@ -4,10 +4,11 @@ from typing import Any
 
 PRESETS: dict[str, dict[str, Any]] = {
     "default": {
-        "threshold": 55.6,
-        "selection": {"first_quarter": 0, "last_quarter": 17, "min_unmasked_cadences": 130},
+        "threshold": None,
+        "selection": {"first_quarter": 0, "last_quarter": 17, "min_unmasked_cadences": 130, "whole_range": True},
+        "alarms": {"long_from_d": 30.0},
         "outliers": {"spare_dips": True},
-        "noise": {"slice_cadences": 256},
+        "noise": {"slice_cadences": 256, "smooth": True},
         "pulsations": {"passes": 12},
         "variance": {"window_durations": 512.0},
         "vetoes": {"edge_durations": 0.0},

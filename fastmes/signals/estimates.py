@@ -12,9 +12,9 @@ from fastmes.population.limb_darkening import limb_darkening
 from fastmes.population.orbits import EARTH_RADII_PER_SUN
 from fastmes.population.planet import Planet
 from fastmes.settings.config import Errors
-from fastmes.signals.accept import Signal
 from fastmes.signals.posterior import CHORD, DEPTH, EPOCH, LOG_WIDTH, PERIOD, Posterior, interval, normal_points
 from fastmes.signals.residuals import residuals_of
+from fastmes.signals.signal import Signal
 from fastmes.signals.stacks import Stacks, stacks_of
 from fastmes.signals.trace import Transits
 
@@ -41,7 +41,7 @@ def estimate(signal: Signal, star: StarContext) -> Estimate:
     first = -((planet.epoch - star.axis.start) // planet.period_d)
     plain = replace(planet, epoch=planet.epoch + first * planet.period_d)
     unmeasured = Estimate(planet=plain, radius_earth=planet.radius_earth(host))
-    if signal.trace is None or not (residuals := list(residuals_of(signal, star))):
+    if signal.fit is None or not (residuals := list(residuals_of(planet, signal.fit.whitened, star))):
         return unmeasured
     chords = chords_for(planet, host)
     settings, stacks = star.config.errors, stacks_of(residuals, planet, host)
@@ -72,14 +72,14 @@ def estimate(signal: Signal, star: StarContext) -> Estimate:
         period_err_d=period_err_d,
         epoch_err_d=epoch_err_d,
         duration_err_h=duration_err_h,
-        depth_err_ppm=depth_err_ppm * _depth_excess(signal.trace.transits(planet), star),
+        depth_err_ppm=depth_err_ppm * _depth_excess(signal.fit.trace.transits(planet), star),
         radius_low_earth=min(radius_low_earth, radius_earth),
         radius_high_earth=max(radius_high_earth, radius_earth),
     )
     if not planet.times:
         return found
-    times, errors_d = np.array(planet.times), np.array(signal.time_errs_d)
-    if not signal.time_errs_d:
+    times, errors_d = np.array(planet.times), np.array(signal.fit.time_errs_d)
+    if not signal.fit.time_errs_d:
         times, errors_d = _timed_alone(
             planet, stacks_of(residuals, planet, host, singly=True), chords, weights @ values.T
         )

@@ -112,3 +112,15 @@ def _linearised(
         spectra = (spectra_of(part, noise.size) * noise.response).view(float)
         curvature += spectra @ spectra.T * (2 / noise.size)
     return chi2, gradient, curvature
+
+
+def matched(noise: Whitened, transit: Planet, host: Star) -> tuple[float, float]:
+    """The score of the transit's shape at unit depth, and its variance. With no data under it, the score is 0."""
+    shape = transit.shape(transit.mask.offsets_d(noise.segment.time), noise.segment.cadence_d, host)
+    variance = float(shape @ noise.blue(shape)) if shape.any() else 0.0
+    return (float(-shape @ noise.blued), variance) if variance > 0 else (0.0, 1e-100)
+
+
+def matched_snr(whitened: Sequence[Whitened], transit: Planet, host: Star) -> float:
+    score, variance = np.sum([matched(noise, transit, host) for noise in whitened], axis=0)
+    return float(max(score, 0.0) / np.sqrt(variance))

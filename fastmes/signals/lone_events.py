@@ -11,7 +11,7 @@ from fastmes.data.star import Star
 from fastmes.population.planet import Planet
 from fastmes.ses.matched_filter import row_durations
 from fastmes.ses.single_events import SingleEvents
-from fastmes.signals.fit import fit_transit
+from fastmes.signals.fit import fit_transit, matched
 
 FIT_GAIN = 1.07  # the most that a fit adds to the SNR of a dip's best template
 MOST_SCALE = 2.0  # the local noise is never this much lower than the PSD predicts
@@ -29,12 +29,12 @@ class Lone:
     def without(self, transit: Planet, host: Star) -> Whitened:
         """Its noise, with a transit taken out of the flux."""
         segment = self.noise.segment
-        return replace(self.noise, detrended=self.noise.detrended + transit.dip(segment.time, segment.cadence_d, host))
+        return self.noise.plus(transit.dip(segment.time, segment.cadence_d, host))
 
 
 def lone_events(star: StarContext) -> list[Lone]:
     """Strongest first, with the fainter dips that could be a partner. The signals must have been removed."""
-    if not star.events:
+    if not star.scores:
         return []
     settings = star.config.events
     events = _with_more(star, [], np.ones(len(star.dips), dtype=bool), star.config.signals.event_snr)
@@ -57,11 +57,10 @@ def alike(dips: np.ndarray, others: np.ndarray, star: StarContext) -> np.ndarray
 def _with_more(star: StarContext, events: list[Lone], allowed: np.ndarray, least_snr: float) -> list[Lone]:
     """`events`, and those of the `allowed` dips whose fit reaches `least_snr` and beats every artefact's."""
     found, first, events = [], 0, list(events)
-    for scored in star.events:
+    for scored in star.scores:
         dips = scored.dips
         least = np.maximum(dips["rival_snr"], least_snr)
         hopeful = allowed[first : first + len(dips)] & (FIT_GAIN * dips["snr"] > least)
-        hopeful &= dips["depth"] > _residual_depth(scored, star)[dips["cadence"]]
         with star.clock.stage("fit"):
             fits = {number: _fitted(star, scored, number, first) for number in np.flatnonzero(hopeful).tolist()}
         found += [one for number, one in fits.items() if one.snr >= least[number]]
@@ -74,16 +73,11 @@ def _with_more(star: StarContext, events: list[Lone], allowed: np.ndarray, least
     return sorted(events, key=lambda one: -one.snr)
 
 
-def _residual_depth(scored: SingleEvents, star: StarContext) -> np.ndarray:
-    """At each cadence, the deepest dip that could be what a removed signal left."""
-    return star.config.finders.alike_ratio * scored.segment.removed_depth
-
-
 def _fitted(star: StarContext, scored: SingleEvents, number: int, first: int) -> Lone:
-    dip, segment, residual = scored.dips[number], scored.segment, _residual_depth(scored, star)
+    dip, segment = scored.dips[number], scored.segment
     duration_h = float(24 * segment.cadence_d * row_durations()[dip["row"]])
     rough = Planet(ONCE_D, float(dip["time"]), duration_h, 1e6 * float(dip["depth"]))
-    masked = (scored.whitened.segment.hidden & segment.observed) | ((residual > 0) & (residual < dip["depth"]))
+    masked = scored.whitened.segment.hidden & segment.observed & ~scored.withheld
     whitened = scored.whitened.revealing(masked & (scored.owner[: len(masked)] == number))
     planet = fit_transit([whitened], rough, star.host, SETTLED_CHI2)
 
@@ -94,10 +88,3 @@ def _fitted(star: StarContext, scored: SingleEvents, number: int, first: int) ->
     # The dip's own SNR is in the local noise, and the fit's in that of the PSD.
     scale = min(float(dip["snr"]) / snr_of(rough), MOST_SCALE)
     return Lone(planet, max(float(dip["snr"]), scale * snr_of(planet)), (first + number,), whitened, scale)
-
-
-def matched(noise: Whitened, transit: Planet, host: Star) -> tuple[float, float]:
-    """The score of the transit's shape at unit depth, and its variance. With no data under it, the score is 0."""
-    shape = transit.shape(transit.mask.offsets_d(noise.segment.time), noise.segment.cadence_d, host)
-    variance = float(shape @ noise.blue(shape))
-    return (float(-shape @ noise.blued), variance) if variance > 0 else (0.0, 1e-100)

@@ -4,13 +4,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from fastmes.context import StarContext
 from fastmes.ses.glitches import like_glitches
 from fastmes.settings.config import Events
-from fastmes.signals.lone_events import Lone, alike, matched
+from fastmes.signals.fit import matched
+from fastmes.signals.lone_events import Lone, alike, lone_events
 from fastmes.signals.lone_periods import allowed_periods
 
 UNLIKE_CHI2 = 5.0  # for each e-fold. It would be 2 in Gaussian noise of known strength
@@ -24,6 +26,16 @@ class Judged(NamedTuple):
     detected: bool
 
 
+_JUDGED = WeakKeyDictionary[StarContext, list[Judged]]()
+
+
+def judged_events(star: StarContext) -> list[Judged]:
+    """The star's lone events, strongest first. The signals must have been subtracted."""
+    if star not in _JUDGED:
+        _JUDGED[star] = judged(star, lone_events(star)) if star.config.glitches.model else []
+    return _JUDGED[star]
+
+
 def judged(star: StarContext, events: Sequence[Lone]) -> list[Judged]:
     """The rate of glitches is that of the dips which no planet explains.
 
@@ -33,7 +45,7 @@ def judged(star: StarContext, events: Sequence[Lone]) -> list[Judged]:
     if not events:
         return []
     settings, snr = star.config.events, np.array([one.snr for one in events])
-    dips, rates = star.dips[[one.dips[0] for one in events]], star.scores.rates
+    dips, rates = star.dips[[one.dips[0] for one in events]], star.corrected.rates
     shares = np.array([rates.shares[list(one.dips)].sum(axis=0) for one in events])
 
     def glitches(planets: np.ndarray) -> np.ndarray:

@@ -13,9 +13,7 @@ import numpy as np
 
 from fastmes.bank.templates import LONGEST_DUTY_CYCLE, ROW_TEMPLATE
 from fastmes.context import StarContext
-from fastmes.mes.cells import lanes_of
-from fastmes.mes.period_range import SHORTEST_PERIOD_D
-from fastmes.mes.series import SCORE, SHIFT_BITS, VARIANCE
+from fastmes.mes.cells import scores_at
 from fastmes.population.orbits import Beta, orbit_radii, transit_speeds
 from fastmes.population.reference import POPULATIONS
 from fastmes.signals.estimates import chords_for, radius_error_share
@@ -24,7 +22,7 @@ from fastmes.signals.posterior import CHORD, LOG_WIDTH, Posterior
 from fastmes.signals.residuals import Residual
 from fastmes.signals.stacks import Stacks, stacks_of
 
-LONGEST_PERIOD_D, OUTER_PERIODS = 1e5, 400  # the second is the number past the reach of the data
+SHORTEST_PERIOD_D, LONGEST_PERIOD_D, OUTER_PERIODS = 0.5, 1e5, 400  # the last is the number past the reach of the data
 STEP_DURATIONS = 0.25  # that the furthest transit moves from one period to the next
 RULED_OUT_SNR2 = 20.0  # lost to the transits that are not seen
 LOG_SPEEDS = np.linspace(-4, 4, 401)  # over that of a circular orbit
@@ -74,19 +72,17 @@ def allowed_periods(events: Sequence[Lone], star: StarContext) -> tuple[np.ndarr
 def _lost_snr2(events: Sequence[Lone], period_d: np.ndarray, star: StarContext) -> np.ndarray:
     """What each period's other transits take from the score. One that falls on a dip neither takes nor adds."""
     series, axis, dip = star.series, star.axis, star.dips[events[0].dips[0]]
-    epoch, lanes, lost = events[0].planet.epoch, lanes_of(ROW_TEMPLATE[dip["row"]]), np.zeros(len(period_d))
+    epoch, lost = events[0].planet.epoch, np.zeros(len(period_d))
     for side in (-1, 1):
-        left, orbit = np.flatnonzero(lost < RULED_OUT_SNR2), side
-        while len(left):
-            time = epoch + orbit * period_d[left]
-            tick = np.rint((time - axis.start) / axis.tick_d).astype(int)
-            inside = (tick >= 0) & (tick < axis.n_ticks)
-            left, time, codes = left[inside], time[inside], series.codes[tick[inside]]
-            row, shift = np.divmod(codes, 1 << SHIFT_BITS)
-            score, variance = series.table[row, SCORE, lanes[shift]], series.table[row, VARIANCE, lanes[shift]]
-            other = np.abs(time - events[-1].planet.epoch) > period_d[left] / 2
-            lost[left] += other * np.maximum(dip["depth"] * (dip["depth"] * variance - 2 * score), 0)
-            left, orbit = left[lost[left] < RULED_OUT_SNR2], orbit + side
+        allowed, orbit = np.flatnonzero(lost < RULED_OUT_SNR2), side
+        while len(allowed):
+            time = epoch + orbit * period_d[allowed]
+            inside = np.abs(time - axis.middle) < axis.span_d / 2
+            allowed, time = allowed[inside], time[inside]
+            score, variance = scores_at(series, time, ROW_TEMPLATE[dip["row"]])
+            other = np.abs(time - events[-1].planet.epoch) > period_d[allowed] / 2
+            lost[allowed] += other * np.maximum(dip["depth"] * (dip["depth"] * variance - 2 * score), 0)
+            allowed, orbit = allowed[lost[allowed] < RULED_OUT_SNR2], orbit + side
     return lost
 
 

@@ -1,12 +1,12 @@
 """The depth that a fitted transit's shape measures at every cadence, with no vetoes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fastmes.conditioning.outliers import robust_scatter
-from fastmes.conditioning.segments import dips_of, joined_time
+from fastmes.conditioning.segments import covered_in, dips_of, joined_time
 from fastmes.conditioning.whitening import Whitened
 from fastmes.data.star import Star
 from fastmes.kernels.filters import whitening_taps
@@ -67,9 +67,7 @@ class Trace:
 
     def transits(self, planet: Planet) -> Transits:
         """Depths of the fitted planet's transits. From the residual, they lose nothing to the cadence grid."""
-        number = self.numbers(planet.period_d, planet.epoch)
-        times = planet.epoch + number * planet.period_d
-        times -= planet.mask.offsets_d(times)
+        number, times = planet.transits_between(self.time[0], self.time[-1])
         index, seen = self.nearest(times)
         depth = planet.depth_ppm * 1e-6 + self.residual_depth[index[seen]]
         return Transits(number[seen], times[seen], depth, self.weight[index[seen]])
@@ -83,9 +81,6 @@ class Trace:
         """Each cadence's bin in the planet's fold, and the number of bins, which are about a cadence wide."""
         n_bins = int(planet.period_d / self.cadence_d)
         return np.minimum(((self.time - planet.epoch) / planet.period_d % 1 * n_bins).astype(int), n_bins - 1), n_bins
-
-    def numbers(self, period_d: float, epoch: float) -> np.ndarray:
-        return np.arange(np.ceil((self.time[0] - epoch) / period_d), (self.time[-1] - epoch) / period_d).astype(int)
 
 
 def trace(whitened: Sequence[Whitened], planet: Planet, star: Star) -> Trace:
@@ -104,3 +99,13 @@ def trace(whitened: Sequence[Whitened], planet: Planet, star: Star) -> Trace:
         white_model = np.convolve(-dip, whitening_taps(noise.psd), "same") * noise.good
         parts.append((depth, residual, seen * variance / scatter**2, noise.with_lines, white_model))
     return Trace(joined_time(segments), cadence_d, *np.concatenate(parts, axis=1))
+
+
+def trace_between(whitened: Sequence[Whitened], planet: Planet, star: Star) -> Trace:
+    """With the transits as gaps, since whatever their fit leaves would ring through the filter."""
+    masked = covered_in([noise.segment for noise in whitened], [planet.mask])
+    gapped = [
+        replace(noise, good=noise.good & ~inside) if inside.any() else noise
+        for noise, inside in zip(whitened, masked, strict=True)
+    ]
+    return trace(gapped, replace(planet, depth_ppm=0.0), star)

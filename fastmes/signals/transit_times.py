@@ -1,5 +1,7 @@
 """Transit times that wander from the ephemeris."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fastmes.population.planet import Planet
@@ -21,8 +23,7 @@ def with_measured_times(planet: Planet, trace: Trace, settings: Signals) -> Plan
     from scipy.ndimage import maximum_filter1d, median_filter  # slow to import, and few stars get this far
 
     reach = int(min(MOST_WANDER_SHARE * planet.period_d, MOST_WANDER_D) / trace.cadence_d) + 1
-    number = trace.numbers(planet.period_d, planet.epoch)
-    predicted = planet.epoch + number * planet.period_d
+    number, predicted = replace(planet, times=()).transits_between(trace.time[0], trace.time[-1])
     centre, _ = trace.nearest(predicted)
     window = np.clip(centre[:, None] + np.arange(-reach, reach + 1), 0, len(trace.time) - 1)
     late_d = trace.time[window] - predicted[:, None]

@@ -8,21 +8,21 @@ import numpy as np
 from fastmes.bank.templates import LONGEST_DUTY_CYCLE, load_bank
 from fastmes.conditioning.segments import with_planet
 from fastmes.context import StarContext
-from fastmes.finders.proposal import Proposal, seed_reach, trigger_near
+from fastmes.finders.wandering import wandering_signal
 from fastmes.kernels.parallel import serial
-from fastmes.kernels.simd import LANES
 from fastmes.kernels.timing import Clock
 from fastmes.mes.cells import transit_scores
 from fastmes.mes.grid import Grid
-from fastmes.mes.maxima import WINDOW
 from fastmes.mes.peaks import Trigger
-from fastmes.mes.series import VARIANCE, connect
+from fastmes.mes.series import VARIANCE
 from fastmes.population.occurrence import RADIUS_EDGES_EARTH
 from fastmes.population.orbits import draw_orbits, transit_probability
 from fastmes.population.planet import Planet, depth_of_earth
 from fastmes.population.reference import POPULATIONS
 from fastmes.settings.config import Config
-from fastmes.signals.accept import accept, least_wandering_imes
+from fastmes.signals.loop import confirmed
+from fastmes.signals.signal import Signal
+from fastmes.signals.triggers import signal_of, trigger_near
 
 
 class Ranges(NamedTuple):
@@ -85,24 +85,26 @@ class Injector:
     def recover(self, planet: Planet) -> Trigger | None:
         """The trigger that a search finds at the planet's transit times, if any.
 
-        Only segments with a transit are conditioned and scored again, and only scores near transits are laid out.
-        From there it is accepted as any trigger is.
+        Only segments with a transit are conditioned and scored again. From there it goes a real trigger's way.
         """
         host, axis, config = self.star.host, self.star.axis, self.star.config
         segments = with_planet(self.star.segments, planet, host)
         star = replace(self.star.with_segments(segments), mapper=serial, clock=Clock())
-        near_d = (4 * seed_reach(planet, axis.cadence_d) + 2 * WINDOW + LANES) * axis.cadence_d
-        series = connect(star.scores, axis, wanted=lambda time: np.abs(planet.mask.offsets_d(time)) < near_d)
-        trigger = trigger_near(star, planet, series, self.grid, SEEDS)
-        del series  # so that its memory serves the next
-        signal = accept(star, Proposal(trigger.planet, trigger, asked_for=True)) if trigger else None
-        if self.wanders:
-            least_imes = least_wandering_imes(signal, config)
-            signal = accept(star, Proposal(planet, wanders=True), least_imes)
+        signal = self._proposal(star, planet)
+        signal = signal and confirmed(signal, star)
         tolerance_d = max(config.significance.timing_durations * planet.duration_h / 24, axis.cadence_d)
-        if signal is None or timing_error_d(signal.planet, planet, axis.span_d) > tolerance_d:
+        if not (signal and signal.peak) or timing_error_d(signal.planet, planet, axis.span_d) > tolerance_d:
             return None
         return Trigger(signal.peak, signal.planet)
+
+    def _proposal(self, star: StarContext, planet: Planet) -> Signal | None:
+        if not star.scores:
+            return None
+        if self.wanders:
+            signal = (trigger := star.trains.best_near(planet)) and wandering_signal(trigger, star)
+            return signal if signal and signal.wanders else None
+        trigger = trigger_near(planet, star.series, self.grid, star.config, SEEDS)
+        return trigger and signal_of(trigger, star.series, star)
 
     def _snr_of_unit_depth(self, planet: Planet) -> float:
         series = self.star.series

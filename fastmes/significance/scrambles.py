@@ -15,7 +15,7 @@ from fastmes.mes.screen.groups import COMMON_STEP
 from fastmes.mes.series import Series
 from fastmes.mes.wandering.trains import Trains
 from fastmes.settings.config import Config
-from fastmes.signals.scoring import best_alias
+from fastmes.signals.triggers import best_alias
 from fastmes.significance.pieces import Pieces, Shifts
 
 FLOOR_SNR = 3.6  # lower than a search's, since the best of one chunk is far weaker than the best of all
@@ -31,6 +31,7 @@ class Scrambler:
     grid: Grid
     whole_grid: Grid
     config: Config
+    marginal_imes: float
     wanders: bool  # whether the search is for wandering trains
 
     @classmethod
@@ -39,7 +40,7 @@ class Scrambler:
         floor_snr = min(FLOOR_SNR, config.screen.floor_snr)
         band = tuned_band(star.pools, grid, low_d, high_d, replace(config.screen, floor_snr=floor_snr))
         pieces = (Shifts if config.significance.null == "shifted" else Pieces).of(star.series, low_d, config)
-        return cls(star.series, band, pieces, grid, star.whole_grid, config, wanders)
+        return cls(star.series, band, pieces, grid, star.whole_grid, config, star.thresholds.marginal(low_d), wanders)
 
     def scrambles(self, count: int, rng: np.random.Generator) -> Iterator[tuple[Series, Band]]:
         """Scrambled copies. Each one reuses the memory of the last."""
@@ -63,7 +64,7 @@ class Scrambler:
         """One that an alias beats belongs to another chunk."""
         config, seeds = self.config, screen(band, self.grid, self.config.screen)
         trigger = best_trigger(series, self.grid, climb(series, self.grid, seeds.number, seeds.phase, config), config)
-        if trigger and config.signals.settle and trigger.imes >= config.marginal_imes:
+        if trigger and config.signals.settle and trigger.imes >= self.marginal_imes:
             return trigger if best_alias(trigger, series, self.whole_grid, config) is trigger else None
         return trigger
 

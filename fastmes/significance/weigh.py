@@ -1,22 +1,24 @@
 """Runs scrambles and injections for each candidate, in batches, until P_planet is known."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
+from fastmes.conditioning.segments import with_masks
 from fastmes.context import StarContext
-from fastmes.data.result import Candidate, Evidence, Result, detected_events, other_signals
+from fastmes.data.result import Candidate, Evidence, Result, signals_of
 from fastmes.errors import warn
-from fastmes.finders.proposal import Proposal
 from fastmes.kernels.timing import Progress
 from fastmes.mes.grid import Grid, period_prior
 from fastmes.population.orbits import transit_probability
 from fastmes.population.planet import Planet
 from fastmes.population.reference import POPULATIONS
 from fastmes.settings.config import Significance
-from fastmes.signals.scoring import scored
+from fastmes.signals.restored import planet_of, removed_planets
 from fastmes.significance.budget import INJECTED, LEAST_INJECTIONS, MASKED, UNMASKED, Budget
 from fastmes.significance.extrapolation import BIN_WIDTH, N_BINS, histogram
 from fastmes.significance.injections import Injector, rate_factor
@@ -30,6 +32,7 @@ DECIDED_SIGMAS = 2.0
 MEASURED_LOG_ERROR = 1.0  # a foreground with a greater error rests on one injection at most
 FEW_TRANSITS = 6
 FAP_PERIODS = 2000
+THRESHOLD_STEPS = np.arange(-1000, 10_000) / 10  # from a candidate's IMES
 EVIDENCE_PAST_TRIGGER = 35.0
 EVIDENCE_BINS = 10  # bins of the tally in one of the figure
 Stream = Callable[[int, int], np.random.Generator]  # from the kind of trial and its number
@@ -84,17 +87,17 @@ class Trials:
     @cached_property
     def injector(self) -> Injector | None:
         """None if the candidate's mask leaves too little data."""
-        masked = self.star.without(self.others, [self.candidate.mask])
-        return Injector(masked, self.grid, self.window_d, self.wanders) if masked.events else None
+        masked = self.star.with_segments(with_masks(self.star.segments, [self.candidate.mask])).without(self.others)
+        return Injector(masked, self.grid, self.window_d, self.wanders) if masked.scores else None
 
     @cached_property
     def unmasked(self) -> Scrambler:
+        """In the noise that the trigger was scored in."""
         assert self.injector is not None
-        unmasked = self.injector.star.without(self.others)
-        if self.star.config.signals.settle:  # in the noise that the trigger was scored in
-            best = scored(unmasked, Proposal(Planet.of(self.candidate), wanders=self.wanders), aliases=False)
-            unmasked = best.star if best else unmasked
-        return Scrambler.of(unmasked, self.grid, self.wanders)
+        star, settings = self.injector.star.with_segments(self.star.segments), self.star.config.signals
+        if settings.settle and self.candidate.umes >= settings.strong_snr**2:
+            star = star.hiding([*star.hidden, planet_of(self.candidate)]).less(self.others)
+        return Scrambler.of(star, self.grid, self.wanders)
 
 
 def weigh_candidates(
@@ -112,12 +115,12 @@ def weigh_candidates(
     weighed, notes = list(result.candidates), []
     for index, candidate in enumerate(result.candidates):
         name = f"The candidate at {candidate.period_d:.4f} d"
-        others = [*map(Planet.of, other_signals(result, candidate)), *map(Planet.once, detected_events(result))]
-        trials = Trials(star, candidate, others)
-        if candidate.imes < settings.from_imes:
-            notes.append(
-                f"{name} has no P_planet: its IMES is under the preliminary threshold of {settings.from_imes:g}."
+        trials = Trials(star, candidate, removed_planets(result, but=candidate))
+        if candidate not in signals_of(result) if settings.from_imes is None else candidate.imes < settings.from_imes:
+            least_imes = (
+                star.thresholds.marginal(candidate.period_d) if settings.from_imes is None else settings.from_imes
             )
+            notes.append(f"{name} has no P_planet: its IMES is under the preliminary threshold of {least_imes:.3g}.")
             continue
         if trials.injector is None:
             notes.append(f"{name} has no P_planet: with the signals masked, too little data is left to scramble.")
@@ -133,7 +136,7 @@ def weigh_candidates(
                 stage = f"significance {index + 1} of {count}"
                 progress(stage, *_done_and_most(tally, budget, settings))
         assert found is not None
-        weighed[index] = _weighed(trials, tally, found, result.period_range_d)
+        weighed[index] = _weighed(trials, tally, found)
         if trials.wanders:
             notes.append(f"{name} wanders. Its P_planet takes {star.config.wandering.share:.0%} of planets to do so.")
         limit = entropy_limit(candidate.n_transits, star.axis.span_d)
@@ -217,13 +220,29 @@ def _inject(trials: Trials, tally: Tally, count: int, stream: Stream) -> None:
         tally.add_injection(draw.rate, draw.louder_rate, y, trials.injected_y)
 
 
-def _weighed(trials: Trials, tally: Tally, found: Odds, range_d: tuple[float, float]) -> Candidate:
-    star, candidate = trials.star, trials.candidate
-    # Chunks are alike in y, but each one's prior moves the y that noise needs there.
-    periods_d = range_d[0] + np.ptp(range_d) * (np.arange(FAP_PERIODS) + 0.5) / FAP_PERIODS
-    needed = candidate.imes - period_prior(periods_d, star.host.scaled_density, star.config.peaks)
-    fap = false_alarm(tally, found, needed, np.ptp(range_d) / np.ptp(trials.window_d))
+def _false_alarm(trials: Trials, tally: Tally, found: Odds) -> dict[str, Any]:
+    """`fap`, over the periods that share the candidate's threshold.
 
+    A derived threshold is that of a typical star. Where this star's own scrambles contradict it, they set it.
+    """
+    star, candidate, alarms = trials.star, trials.candidate, trials.star.config.alarms
+    low_d, high_d, _ = star.thresholds.band(candidate.period_d)
+    # Chunks are alike in y, but each one's prior moves the y that noise needs there.
+    periods_d = low_d + (high_d - low_d) * (np.arange(FAP_PERIODS) + 0.5) / FAP_PERIODS
+    priors = period_prior(periods_d, star.host.scaled_density, star.config.peaks)
+
+    def fap_at(imes: float) -> float:
+        return false_alarm(tally, found, imes - priors, (high_d - low_d) / np.ptp(trials.window_d))
+
+    fap, share = fap_at(candidate.imes), alarms.short_share if low_d < alarms.long_from_d else alarms.long_share
+    if star.config.threshold is not None or (fap <= share) == candidate.detected:
+        return {"fap": fap}
+    steps = candidate.imes + THRESHOLD_STEPS
+    threshold = float(steps[min(bisect_left(steps, True, key=lambda imes: fap_at(imes) <= share), len(steps) - 1)])
+    return {"fap": fap, "threshold": threshold, "detected": fap <= share}
+
+
+def _weighed(trials: Trials, tally: Tally, found: Odds) -> Candidate:
     width = EVIDENCE_BINS * BIN_WIDTH
     y = (np.arange(N_BINS // EVIDENCE_BINS) + 0.5) * width
     shown = (y > width) & (y < trials.injected_y + EVIDENCE_PAST_TRIGGER)
@@ -242,4 +261,5 @@ def _weighed(trials: Trials, tally: Tally, found: Odds, range_d: tuple[float, fl
         n_scrambles=int(tally.scrambles.sum()),
         n_injections=int(tally.sums[TRIED]),
     )
-    return replace(candidate, p_planet=found.p_planet, p_planet_err=found.p_planet_err, fap=fap, evidence=evidence)
+    weighed = replace(trials.candidate, p_planet=found.p_planet, p_planet_err=found.p_planet_err, evidence=evidence)
+    return replace(weighed, **_false_alarm(trials, tally, found))

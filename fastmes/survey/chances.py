@@ -7,12 +7,12 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtri
 
-from fastmes.context import StarContext
-from fastmes.data.result import Result, detected_events, signals_of
+from fastmes.data.result import Result
 from fastmes.errors import InputError
 from fastmes.population.orbits import orbit_radii, transit_probability, transit_speeds
-from fastmes.population.planet import Planet, depth_of_earth
+from fastmes.population.planet import depth_of_earth
 from fastmes.signals.estimates import radius_error_share
+from fastmes.signals.restored import context_of, removed_planets
 from fastmes.survey.detection import Detector, Orbits
 from fastmes.survey.maps import ECCENTRICITY, RADIUS_NODES_EARTH, StarMap, check_mappable, period_nodes_d
 
@@ -39,16 +39,16 @@ def completeness(
     periods, radii = _positive(period_d, "period_d"), _positive(radius_earth, "radius_earth")
     searched = (periods >= result.period_range_d[0]) & (periods <= result.period_range_d[1])
     detected = np.zeros((len(periods), len(radii)))
-    detected[searched] = _found(detector_for(result), periods[searched], radii, result.config.threshold, circular=True)
+    detected[searched] = _found(detector_for(result), periods[searched], radii, counted=False)
     transiting = 1 / orbit_radii(periods, result.star.scaled_density)
     return Completeness(detected, detected * _vetted(result, radii), transiting)
 
 
 def star_map(result: Result) -> StarMap:
-    detector, config, periods = detector_for(result), result.config, period_nodes_d(result.period_range_d)
+    detector, periods = detector_for(result), period_nodes_d(result.period_range_d)
     candidate, counted = (
-        _found(detector, periods, RADIUS_NODES_EARTH, least_imes, circular) * _vetted(result, RADIUS_NODES_EARTH)
-        for least_imes, circular in ((config.threshold, True), (config.marginal_imes, False))
+        _found(detector, periods, RADIUS_NODES_EARTH, counted) * _vetted(result, RADIUS_NODES_EARTH)
+        for counted in (False, True)
     )
     density = result.star.scaled_density
     transiting = [1 / orbit_radii(periods, density), transit_probability(periods, density, ECCENTRICITY)]
@@ -58,28 +58,28 @@ def star_map(result: Result) -> StarMap:
 def detector_for(result: Result) -> Detector | None:
     """None if the masks and the signals leave too little data."""
     check_mappable(result.config)
-    if result.curve is None:
-        raise InputError(f"{result.target}: completeness needs the light curve, and this result has none")
-    star = StarContext.of(result.curve, result.config, result.masked, result.star)
-    star = star.without([*map(Planet.of, signals_of(result)), *map(Planet.once, detected_events(result))])
-    return Detector(star) if star.events else None
+    star = context_of(result, "completeness").without(removed_planets(result))
+    return Detector(star) if star.scores else None
 
 
-def _found(
-    detector: Detector | None, periods: np.ndarray, radii: np.ndarray, least_imes: float, circular: bool
-) -> np.ndarray:
-    """Unless `circular`, the orbits are eccentric, and the star's radius is uncertain."""
+def _found(detector: Detector | None, periods: np.ndarray, radii: np.ndarray, counted: bool) -> np.ndarray:
+    """The chance of a detection on a circular orbit.
+
+    If `counted`, that of a marginal trigger on an eccentric one, with the star's radius uncertain.
+    """
     found = np.zeros((len(periods), len(radii)))
     if detector is None:
         return found
     star = detector.star
     phase, impact, speed, size = (np.outer(LATTICE, np.arange(DRAWS)) % DRAWS + 0.5) / DRAWS
     depth, chord = depth_of_earth(impact, star.host), np.sqrt(1 - impact**2)
-    if not circular:
+    if counted:
         depth *= np.exp(2 * radius_error_share(star.host, star.config.errors) * ndtri(size))
         chord /= np.interp(speed, *_speed_quantiles())
     for row, period_d in enumerate(periods.tolist()):
         duration_d = period_d / np.pi / orbit_radii(period_d, star.host.scaled_density) * chord
+        searched_d = float(np.clip(period_d, *star.period_d))
+        least_imes = star.thresholds.marginal(searched_d) if counted else star.thresholds.at(searched_d)
         needs = detector.needs(Orbits(period_d, phase, duration_d), least_imes)
         found[row] = needs.chance(radii[:, None] ** 2 * depth).mean(axis=1)
     return found * detector.response.found_share

@@ -114,7 +114,7 @@ class Detector:
     @lazy
     def _doubt(self) -> np.ndarray:
         """Shape (N_TEMPLATES, DIP_SNRS): what the odds of a glitch take from a transit's SNR²."""
-        settings, rates = self.star.config.glitches, self.star.scores.rates
+        settings, rates = self.star.config.glitches, self.star.corrected.rates
         snr, classes = np.maximum(DIP_SNRS, settings.dip_snr), np.flatnonzero(LONE_PRIOR)
         dips = np.zeros((len(classes), len(snr)), dtype=DIP)
         dips["snr"], dips["oddness"], dips["cells"] = snr, self.response.oddness, np.eye(len(LONE_PRIOR))[classes, None]

@@ -7,8 +7,8 @@ from typing import Any
 from fastmes.context import StarContext
 from fastmes.data.lightcurve import LightCurve
 from fastmes.data.result import Candidate, ErrorBars
-from fastmes.signals.accept import Signal
 from fastmes.signals.estimates import estimate
+from fastmes.signals.signal import Signal
 from fastmes.vetting.disposition import disposition_of
 from fastmes.vetting.flags import raised
 from fastmes.vetting.measures import measure
@@ -17,21 +17,23 @@ from fastmes.vetting.source import source_measures
 
 def candidate_of(signal: Signal, signals: Sequence[Signal], star: StarContext, curve: LightCurve) -> Candidate:
     """`signals` are all of the star's."""
-    peak, measures = signal.peak, {}
+    peak, fit, measures = signal.peak, signal.fit, {}
+    assert peak is not None
     with star.clock.stage("vetting"):
         found = estimate(signal, star)
-        if signal.trace is not None:
-            others = [one.planet for one in signals if one is not signal]
-            segments = [noise.segment for noise in signal.noise]
+        if fit is not None:
+            others = [other.planet for other in signals if other is not signal]
+            segments = [noise.segment for noise in fit.whitened]
             measures = {
                 "impact": found.planet.impact,
                 "radius_earth": found.radius_earth,
                 "radius_low_earth": found.radius_low_earth or found.radius_earth,
-                **measure(signal.planet, signal.trace, others, curve, star.host, star.config),
+                **measure(signal.planet, fit, others, curve, star.host, star.config),
                 **source_measures(signal.planet, segments, curve.centroids, star.host),
             }
     measures |= {"wander_charge": peak.charge} if peak.charge else {}
     planet, flags = found.planet, raised(measures, star.config.flags)
+    threshold = star.thresholds.at(planet.period_d, signal.wanders)
     return Candidate(
         period_d=planet.period_d,
         epoch=planet.epoch,
@@ -45,7 +47,12 @@ def candidate_of(signal: Signal, signals: Sequence[Signal], star: StarContext, c
         cmes=peak.cmes,
         mmes=peak.mmes,
         imes=peak.imes,
-        detected=peak.imes >= star.config.threshold_for(wanders=peak.charge > 0),
+        detected=peak.imes >= threshold,
+        threshold=threshold,
+        aliases=[
+            {"period_d": planet.period_d if rank == 0 else period_d, "probability": float(f"{chance:.3g}")}
+            for rank, (period_d, chance) in enumerate(fit.aliases if fit else ())
+        ],
         flags=flags,
         disposition=disposition_of(flags) if measures else None,
         measures={name: float(value) for name, value in measures.items()},

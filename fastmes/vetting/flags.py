@@ -1,6 +1,7 @@
 """Signs that a candidate is not a planet. A flag never hides a candidate."""
 
 from fastmes.settings.config import Flags
+from fastmes.signals.waves import is_smooth
 
 WAVE_SHARES = ("brightening_share", "sinusoid_share")
 OCCULTATION_SIGMAS = 2.0  # by which a second dip must pass what a planet could give
@@ -18,6 +19,7 @@ FLAGS = {
         "or it brightens beside the dip, by {wing_share:.0%} of the dip's SNR "
         "and {wing_snr:g}σ more than the filter's wings; "
         "or one sinusoid gives {sinusoid_share:.0%} more of the signal than it would of a transit; "
+        "or the star varies at its period by over {variation_depths:g} times its depth; "
         "or the dip lasts over {duty_cycle:.0%} of the period, "
         "or {duration_ratio:g} times as long as a central transit of this star.",
         (
@@ -26,6 +28,7 @@ FLAGS = {
             "wing_share",
             "wing_snr",
             "sinusoid_share",
+            "variation_depths",
             "duty_cycle",
             "duration_ratio",
         ),
@@ -83,7 +86,7 @@ def raised(measures: dict[str, float], limits: Flags) -> list[str]:
         """Whether each measure is over the limit of the same name."""
         return all(measures.get(name, 0.0) > getattr(limits, name) for name in names)
 
-    smooth = over("sinusoid_share") or over("duty_cycle") or over("duration_ratio")
+    smooth = is_smooth(measures, limits) or over("duration_ratio")
     # Several modes of a pulsator share the signal between the two measures.
     shares = sum(max(measures.get(name, 0.0), 0.0) / max(getattr(limits, name), 1e-9) for name in WAVE_SHARES)
     certain = 1 - OCCULTATION_SIGMAS / max(measures.get("secondary_snr", 0.0), OCCULTATION_SIGMAS)

@@ -10,16 +10,16 @@ from fastmes.data.star import Star
 from fastmes.population.orbits import orbit_radii
 from fastmes.population.planet import Planet
 from fastmes.settings.config import Config
-from fastmes.signals.trace import Trace, Transits
-from fastmes.signals.waves import wave_measures
+from fastmes.signals.signal import Fit
+from fastmes.signals.trace import Trace, Transits, trace_between
+from fastmes.signals.waves import CLIP_SNR, TRANSIT_DURATIONS, wave_measures
 from fastmes.vetting.occultation import deepest_occultation_ppm
 
 KEPLER_YEAR_D = 372.5
 ROLLING_BAND_BITS = 131072 | 262144
 RESONANCES = np.array([5 / 4, 4 / 3, 3 / 2, 2, 3])
-CLIP_SNR = 4.0  # of one event in a fold, so that a glitch is no secondary eclipse
+SAMPLING_SHARE = 0.15  # of the light that one cadence of a transit loses
 SPOILT_SHARE = 0.03
-TRANSIT_DURATIONS = 1.5  # on each side of the transit, where the fold is not searched
 
 
 class _Fold(NamedTuple):
@@ -29,18 +29,19 @@ class _Fold(NamedTuple):
 
 
 def measure(
-    planet: Planet, trace: Trace, others: Sequence[Planet], curve: LightCurve, star: Star, config: Config
+    planet: Planet, fit: Fit, others: Sequence[Planet], curve: LightCurve, star: Star, config: Config
 ) -> dict[str, float]:
     """The value of every test. Those on single transits are left out if none can be measured alone."""
+    trace = fit.trace
     transits = trace.transits(planet)
-    measures = wave_measures(planet, trace)
+    measures = wave_measures(planet, trace, fit.pulsation)
     if transits.snr > 0:
         squares = np.maximum(transits.depth, 0) ** 2 * transits.weight
         measures |= {"fit_snr": transits.snr, "single_event_share": squares.max() / squares.sum()}
-        measures |= _odd_even(transits) | _depth_scatter(transits)
+        measures |= _odd_even(transits, planet, trace) | _depth_scatter(transits)
         fold = _Fold(*trace.phase_bins(planet), np.abs(planet.mask.offsets_d(trace.time)))
         measures |= _beside(planet, trace, fold, transits.snr)
-        measures |= _rest_of_fold(planet, trace, fold, transits.snr, transits.spoilt_times(config))
+        measures |= _rest_of_fold(planet, trace_between(fit.shown, planet, star), fold, transits.snr)
         measures["occultation_limit_ppm"] = deepest_occultation_ppm(planet, star, curve.mission, config.flags)
     if others:
         ratios = np.exp(np.abs(np.log([other.period_d / planet.period_d for other in others])))
@@ -72,7 +73,7 @@ def _depth_scatter(transits: Transits) -> dict[str, float]:
     }
 
 
-def _odd_even(transits: Transits) -> dict[str, float]:
+def _odd_even(transits: Transits, planet: Planet, trace: Trace) -> dict[str, float]:
     parity = transits.number % 2
     weight = np.bincount(parity, transits.weight, 2)
     if not weight.all():
@@ -81,8 +82,12 @@ def _odd_even(transits: Transits) -> dict[str, float]:
     # Deep transits scatter by more than their errors, from spots and from quarter to quarter.
     excess = np.sum((transits.depth - depth[parity]) ** 2 * transits.weight) / max(len(parity) - 2, 1)
     difference = abs(depth[0] - depth[1])
+    # At some periods the two fall differently between the cadences, and then the model's faults differ too.
+    turns = np.exp(2j * np.pi * (transits.time - trace.time[trace.nearest(transits.time)[0]]) / trace.cadence_d)
+    unlike = abs(turns[parity == 0].mean() - turns[parity == 1].mean()) / 2
+    sampling = SAMPLING_SHARE * unlike * depth.max() * trace.cadence_d * 24 / planet.duration_h
     return {
-        "odd_even_sigma": difference / np.sqrt(np.sum(1 / weight) * max(excess, 1.0)),
+        "odd_even_sigma": difference / np.sqrt(np.sum(1 / weight) * max(excess, 1.0) + sampling**2),
         "odd_even_share": difference / max(depth.max(), 1e-100),
     }
 
@@ -96,15 +101,11 @@ def _beside(planet: Planet, trace: Trace, fold: _Fold, transit_snr: float) -> di
     return {"wing_share": whole.max() / transit_snr, "wing_snr": left[whole.argmax()]}
 
 
-def _rest_of_fold(
-    planet: Planet, trace: Trace, fold: _Fold, transit_snr: float, spoilt: np.ndarray
-) -> dict[str, float]:
+def _rest_of_fold(planet: Planet, trace: Trace, fold: _Fold, transit_snr: float) -> dict[str, float]:
     """The strongest dip and brightening away from the transit."""
     bins, n_bins, distance_d = fold
     reach_d = min(TRANSIT_DURATIONS * planet.duration_h / 24, planet.period_d / 4)
     root = np.sqrt(trace.weight) * (distance_d > reach_d)
-    for time in spoilt:  # what the fit leaves of such a transit rings through the filter
-        root[np.abs(trace.time - time) < planet.period_d] = 0
     weight = np.maximum(np.bincount(bins, root**2, n_bins), 1e-100)
     snr = np.bincount(bins, np.clip(trace.residual_depth * root, -CLIP_SNR, CLIP_SNR) * root, n_bins) / np.sqrt(weight)
     depth = np.bincount(bins, trace.residual_depth * root**2, n_bins) / weight

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastmes.context import StarContext
 from fastmes.data.result import Timeline
-from fastmes.signals.accept import Signal
+from fastmes.signals.signal import Signal
 
 MOST_DIPS = 40  # so that a restless star does not weigh more than a few quiet ones
 FEW_TRANSITS = 8  # a signal with more is not made of glitches
@@ -15,14 +15,13 @@ DIGITS = 2
 
 def timeline_of(cleared: StarContext, signals: Sequence[Signal]) -> Timeline:
     """`cleared` is the star without its `signals`. The transits of those count too, if they could be glitches."""
-    parts = [(cleared.dips["time"], cleared.dips["snr"])] if cleared.events else []
+    parts = [(cleared.dips["time"], cleared.dips["snr"])] if cleared.scores else []
     for signal in signals:
-        if signal.trace and signal.peak.n_transits <= FEW_TRANSITS:
-            transits = signal.trace.transits(signal.planet)
+        if (transits := signal.transits) and len(transits.time) <= FEW_TRANSITS:
             parts.append((transits.time, transits.depth * np.sqrt(transits.weight)))
     time, snr = np.concatenate([np.zeros((2, 0)), *parts], axis=1)
     strongest = np.argsort(-snr, kind="stable")[: min(np.sum(snr >= cleared.config.flags.shared_snr), MOST_DIPS)]
-    spans = np.ravel([segment.time[[0, -1]] for segment in cleared.whole])
+    spans = np.ravel([segment.time[[0, -1]] for segment in cleared.segments])
     return Timeline(
         spans=tuple(spans.round(DIGITS).tolist()), dips=tuple(np.sort(time[strongest]).round(DIGITS).tolist())
     )

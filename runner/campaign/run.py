@@ -20,7 +20,7 @@ from ..settings import Settings
 from ..stages import DONE, FAILED, PENDING, PROGRESS, SIGNIFICANCE
 from ..store.atomic import WriteError
 from ..store.folder import Store, key_of, name_hash, state_of, tally
-from ..store.migration import is_of_first_release
+from ..store.migration import is_of_earlier_release, resumed_config
 from ..store.ownership import check_store
 from ..store.record import record_of
 from ..targets import Target
@@ -71,7 +71,10 @@ def run_campaign(source: Path, folder: Path, settings: Settings, plan: Plan) -> 
 
     Raises KeyboardInterrupt, once every worker is gone, on SIGINT or SIGTERM.
     """
-    store, record = Store(folder), record_of(settings)
+    store = Store(folder)
+    if store.is_begun():
+        settings = replace(settings, config=resumed_config(settings.config, store.first_settings()["config"]))
+    record = record_of(settings)
     store.check(record)
     check_store(store, [source, settings.koi, settings.ttv, settings.stars])
     settings = replace(settings, completeness=settings.completeness or store.has_completeness())
@@ -184,7 +187,7 @@ class _Run:
 
     def _mention_old_method(self) -> None:
         config, begun_with = self.job.settings.config, self.store.first_settings()["config"]
-        if self.plan.redo_old or config.method == 1 or not is_of_first_release(begun_with):
+        if self.plan.redo_old or config.method == 1 or not is_of_earlier_release(begun_with):
             return
         results = filter(None, (self.store.read_result(key, stages) for key, stages in self.listing.items()))
         if old := next(filter(self.job.is_old, results), None):

@@ -3,7 +3,6 @@
 import io
 import signal
 import sys
-from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -70,24 +69,20 @@ def search(paths: tuple[Path, ...], out: Path | None, as_json: bool, **chosen: A
     from ..progress import Meter
     from ..settings import Settings
 
-    pages = []
+    settings, pages = Settings.from_options(**chosen), []
 
-    class WithPage(Settings):
-        def read(self, paths: Sequence[str | Path]) -> "LightCurve":
-            """The page's name is known only now, and a pipe cannot be read twice."""
-            curve = super().read(paths)
-            if out:
-                from ..outputs.star_page import StarPage
+    def reserve_page(curve: "LightCurve") -> None:
+        """Its name is known only once the files are read, and a pipe cannot be read twice."""
+        if out:
+            from ..outputs.star_page import StarPage
 
-                pages.append(StarPage(curve, out, [*map(Path, paths), self.koi, self.ttv, self.stars]))
-            return curve
+            pages.append(StarPage(curve, out, [*paths, settings.koi, settings.ttv, settings.stars]))
 
-    settings = WithPage.from_options(**chosen)
     if out:
         _make_folder(out)
     keep_freed_memory()
     with Meter() as meter:
-        result = settings.search(paths, settings.catalogues(), meter)
+        result = settings.search(paths, settings.catalogues(), meter, on_read=reserve_page)
     click.echo(to_json(result.to_dict()) if as_json else describe(result))
     for page in pages:
         click.echo(f"Wrote {page.write(result)}", err=True)

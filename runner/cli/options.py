@@ -85,7 +85,7 @@ significance = click.option(
 # What `Settings.from_options` takes.
 search_options = _together(
     click.option("--period", type=Positive(), nargs=2, metavar="MIN MAX", callback=_ordered,
-                 help="Periods to search, in days.  [default: 30 500, cut at half the data's span]"),
+                 help="Periods to search, in days.  [default: 0.2 to half the data's span; with paper, 30 500]"),
     click.option("--preset", type=click.Choice(["default", "paper"]), default="default", show_default=True,
                  help="The settings to start from."),
     click.option("--config", type=FILE, metavar="FILE.toml", help="Changes to the preset's settings."),

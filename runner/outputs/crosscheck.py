@@ -9,7 +9,7 @@ from astropy.table import Column, MaskedColumn, Table
 
 from fastmes.data.lightcurve import Place
 from fastmes.data.masks import ONCE_D
-from fastmes.data.result import Result, Timeline
+from fastmes.data.result import Result, Timeline, is_marginal
 from fastmes.data.tables import text_column
 from fastmes.io.options import RELATIVE
 from fastmes.io.photometry.time_systems import offset_d
@@ -38,7 +38,7 @@ class Crosscheck:
 
     def add(self, rows: Rows, events: Rows, time_system: str, place: Place | None, timeline: Timeline) -> None:
         shift_d, position = to_bkjd(time_system), (place.ra_deg, place.dec_deg) if place else (np.nan, np.nan)
-        tested = {at: row for at, row in enumerate(rows, self._rows) if row["imes"] >= self._config.marginal_imes}
+        tested = {at: row for at, row in enumerate(rows, self._rows) if self._is_tested(row)}
         self._tested += [(at, shift_d, *position) for at in tested]
         shifted = Timeline(**{name: tuple(one + shift_d for one in times) for name, times in vars(timeline).items()})
         # Candidates take the even numbers, and events the odd ones.
@@ -46,6 +46,9 @@ class Crosscheck:
         ephemerides |= {2 * at + 1: (ONCE_D, one["epoch"] + shift_d) for at, one in enumerate(events, self._events)}
         self.times.add(shifted, place, ephemerides)
         self._rows, self._events = self._rows + len(rows), self._events + len(events)
+
+    def _is_tested(self, row: Mapping[str, Any]) -> bool:
+        return is_marginal(row["imes"], row["threshold"], row["disposition"], self._config)
 
     def apply(self, table: Table, events: Table) -> None:
         """Add the columns, and mend the flags and the dispositions. The rows must be in the order of `add`."""

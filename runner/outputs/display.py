@@ -9,7 +9,15 @@ import numpy as np
 
 from fastmes.data.result import P_PLANET_CAVEAT, Candidate, Event, Result
 from fastmes.report.numbers import ERRORS_CAPTION, EVENT_NUMBERS, NUMBERS, SIGNIFICANCE, value_and_error
-from fastmes.report.summary import event_words, events_heading, nothing_detected, period_sentence, shown_events
+from fastmes.report.summary import (
+    alias_sentence,
+    event_words,
+    events_heading,
+    nothing_detected,
+    period_sentence,
+    shown_events,
+    threshold_words,
+)
 
 from ..progress import printable
 
@@ -55,9 +63,10 @@ def describe(result: Result) -> str:
     lines += ["", *_candidate_lines(result.candidates), ""] if result.candidates else ["No valid trigger."]
     if result.candidates:
         verdict = "" if any(candidate.detected for candidate in result.candidates) else f"{nothing_detected(result)}. "
-        lines.append(f"{verdict}IMES is in SNR^2, and the detection threshold is {result.config.threshold:g}.")
+        lines.append(f"{verdict}IMES is in SNR^2, and {threshold_words(result)}.")
+    lines += filter(None, map(alias_sentence, result.candidates))
     for one in (candidate for candidate in result.candidates if candidate.transit_times):
-        threshold = f" Its threshold is {result.config.threshold_for(wanders=True):g}." * (one.wander_charge > 0)
+        threshold = f" Its threshold is {one.threshold:g}." * (one.wander_charge > 0)
         lines.append(f"The signal at {one.period_d:.4f} d wanders, and is fitted at its own transit times.{threshold}")
     if any(candidate.period_err_d for candidate in result.candidates):
         lines.append(ERRORS_CAPTION)

@@ -74,7 +74,6 @@ def write_report(store: Store, wanted: Sequence[str], workers: int, binaries: Pa
         table,
         title=store.folder.name,
         counts=table.meta["targets"],
-        threshold=table.meta["settings"]["config"]["threshold"],
         links=links,
         events=events,
         time_map=times.campaign_map(),

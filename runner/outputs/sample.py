@@ -10,6 +10,7 @@ from typing import NoReturn
 import numpy as np
 from astropy.table import Table
 
+from fastmes.data.result import is_marginal
 from fastmes.errors import InputError
 from fastmes.settings.config import Config
 from fastmes.survey.maps import StarMap, Survey, check_mappable
@@ -79,14 +80,17 @@ def read_sample(store: Store, selection: Selection, significance: bool) -> Sampl
 def read_triggers(store: Store, sample: Sample, binaries: Path | None) -> tuple[Table, dict[str, int]]:
     """The sample's triggers that count, and how many do and do not."""
     config = sample.config
-    if config.significance.from_imes > config.marginal_imes:
-        raise InputError(
-            f"{store.folder} has P_planet only from IMES {config.significance.from_imes:g}, and occurrence needs it"
-            f" from {config.marginal_imes:g}. Run it in another folder, with significance.from_imes at most that"
-        )
     table = read_catalogue(store, binaries).candidates
+    rows = zip(*(table[name].tolist() for name in ("imes", "threshold", "disposition")), strict=True)
+    marginal = np.array([is_marginal(imes, threshold, verdict, config) for imes, threshold, verdict in rows], bool)
+    needed = config.marginal_imes(min(table["threshold"].filled(np.inf), default=np.inf))
+    if (from_imes := config.significance.from_imes) is not None and from_imes > needed:
+        raise InputError(
+            f"{store.folder} has P_planet only from IMES {from_imes:g}, and occurrence needs it from {needed:g}."
+            " Run it in another folder, without significance.from_imes"
+        )
     _check_methods(store, {sample.method, *np.unique(table["method"]).tolist()}, True)
-    table = table[np.isin(table["target"], sample.targets) & (table["imes"] >= config.marginal_imes)]
+    table = table[np.isin(table["target"], sample.targets) & marginal]
     verdicts = np.array([one or "not vetted" for one in table["disposition"].tolist()], dtype=object)
     verdicts[(verdicts == CANDIDATE) & table["p_planet"].mask] = "no P_planet"
     return table[verdicts == CANDIDATE][TRIGGER_COLUMNS], {CANDIDATE: 0, **Counter(verdicts.tolist())}

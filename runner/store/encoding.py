@@ -3,7 +3,7 @@
 import json
 import math
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, fields
 from functools import cache
 from typing import Any
@@ -29,7 +29,7 @@ from fastmes.data.result import (
 from fastmes.data.star import Star
 from fastmes.survey.maps import StarMap
 
-from .migration import restore_config
+from .migration import restore_config, threshold_then
 
 CHANCE_STEPS = 255
 TEXT = h5py.string_dtype()
@@ -53,6 +53,9 @@ PLACED = (
 def dumps(value: Any) -> str:
     """JSON that restores floats exactly, and takes numpy's types."""
     return json.dumps(value, default=lambda item: item.tolist(), separators=(",", ":"))
+
+
+AS_TEXT: dict[str, Callable[[Any], str]] = {"flags": " ".join, "disposition": lambda text: text or "", "aliases": dumps}
 
 
 def write_result(file: h5py.File, result: Result) -> None:
@@ -165,6 +168,11 @@ def read_rows(file: h5py.File) -> list[dict[str, Any]]:
         row["flags"] = row["flags"].decode().split()
         row["disposition"] = row.get("disposition", b"").decode() or None
         row.update({name: None for name in NULLABLE if name != "disposition" and math.isnan(row.get(name, math.nan))})
+        row["aliases"] = json.loads(row.get("aliases", "[]"))
+    if rows and "threshold" not in (array.dtype.names or ()):
+        config, details = json.loads(read_text(file, "settings"))["config"], json.loads(read_text(file, "details"))
+        for row, rest in zip(rows, details["candidates"], strict=True):
+            row["threshold"] = threshold_then(config, "wander_charge" in rest.get("measures", {}))
     return rows
 
 
@@ -186,9 +194,8 @@ def _candidate_array(candidates: Sequence[Candidate]) -> np.ndarray:
     rows, columns = [candidate.to_dict() for candidate in candidates], {}
     for name in FIELDS | MEASURE_COLUMNS:
         values = cells_of(rows, name)
-        if name in ("flags", "disposition"):
-            texts = map(" ".join, values) if name == "flags" else (value or "" for value in values)
-            columns[name] = np.array([text.encode() for text in texts], dtype=bytes)
+        if name in AS_TEXT:
+            columns[name] = np.array([AS_TEXT[name](value).encode() for value in values], dtype=bytes)
         else:
             columns[name] = np.array(values, dtype=COLUMN_TYPES.get(name, "f8"))
     return np.rec.fromarrays(list(columns.values()), dtype=[(name, column.dtype) for name, column in columns.items()])

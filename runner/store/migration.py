@@ -1,26 +1,37 @@
 """Settings that an earlier version stored, as this version understands them."""
 
 from collections.abc import Mapping
+from functools import reduce
 from typing import Any
 
 from fastmes.settings.checks import changed
 from fastmes.settings.config import Config
 
-# Where the preset `default` of method 1 differs from today's.
+# Where both presets of the earlier methods differ from today's; then the preset `default` of method 4; then that of 1.
+EARLIER_PRESETS: dict[str, Any] = {
+    "glitches": {"flare_share": 0.9, "blend_share": 0.05},
+    "wandering": {"threshold": 57.5},
+    "significance": {"from_imes": 49.0},
+}
+METHOD_4_DEFAULT: dict[str, Any] = {
+    "threshold": 55.6,
+    "selection": {"whole_range": False},
+    "alarms": {"long_from_d": 0.0},
+    "noise": {"smooth": False},
+}
 METHOD_1_DEFAULT: dict[str, Any] = {
     "threshold": 57.0,
     "selection": {"min_unmasked_cadences": 5000},
     "pulsations": {"passes": 0},
-    "vetoes": {"edge_durations": 1.0, "spare_deep": True},
-    "tail": {"floor_samples": 0.1, "rescore": True},
+    "vetoes": {"edge_durations": 1.0},
     "glitches": {"model": False},
     "peaks": {"depth_p": 0.005, "depth_veto_below": 50.0},
     "significance": {"population": "paper", "every_radius": False},
 }
 
 
-def is_of_first_release(stored: Mapping[str, Any]) -> bool:
-    return "glitches" not in stored
+def is_of_earlier_release(stored: Mapping[str, Any]) -> bool:
+    return "alarms" not in stored
 
 
 def restore_config(stored: Mapping[str, Any]) -> Config:
@@ -35,9 +46,22 @@ def upgraded_config(stored: Mapping[str, Any]) -> Config:
     return changed(Config.named(stored["preset"]), chosen)
 
 
+def resumed_config(config: Config, stored: Mapping[str, Any]) -> Config:
+    """`config` for a campaign that began with the `stored` one. It keeps the range that was usual then."""
+    return changed(config, {"selection": METHOD_4_DEFAULT["selection"]}) if is_of_earlier_release(stored) else config
+
+
+def threshold_then(stored: Mapping[str, Any], wanders: bool) -> float:
+    """Of a candidate that an earlier release stored, when there was one for all periods."""
+    return max(stored["threshold"], stored["wandering"]["threshold"]) if wanders else stored["threshold"]
+
+
 def _preset_then(stored: Mapping[str, Any]) -> Config:
     preset = Config.named(stored["preset"])
-    return changed(preset, METHOD_1_DEFAULT) if preset.preset == "default" and is_of_first_release(stored) else preset
+    if not is_of_earlier_release(stored):
+        return preset
+    steps = [METHOD_4_DEFAULT] + [METHOD_1_DEFAULT] * ("glitches" not in stored) if preset.preset == "default" else []
+    return reduce(changed, [EARLIER_PRESETS, *steps], preset)
 
 
 def _among(stored: Mapping[str, Any], known: Mapping[str, Any]) -> dict[str, Any]:

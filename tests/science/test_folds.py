@@ -39,14 +39,14 @@ def plain_terms(star, period_d, epoch):
     axis, sums = star.axis, np.zeros((3, N_TEMPLATES))
     for time in epoch + period_d * np.arange(-100, 100):
         time = axis.start + axis.tick_d * np.floor((time - axis.start) / axis.tick_d + 0.5)
-        for scored in star.events:
+        for scored in star.scores:
             times = scored.whitened.segment.time
             if times[0] - axis.tick_d / 2 <= time <= times[-1] + axis.tick_d / 2:
                 cadence = np.abs(times - time).argmin()
                 shift = np.clip(np.floor((time - times[cadence]) / axis.tick_d + 1.5), 0, 2)
                 for row in np.flatnonzero((shift == ROW_SHIFT) | (ROW_TEMPLATE >= N_SHORT)):
                     snr, weight, template = scored.snr[cadence, row], scored.weight[cadence, row], ROW_TEMPLATE[row]
-                    xi = np.interp(snr, EDGES, star.scores.tail.xi[template]) * (weight > 0)
+                    xi = np.interp(snr, EDGES, star.corrected.tail.xi[template]) * (weight > 0)
                     sums[:, template] += snr * weight, weight**2, xi
     return sums
 

@@ -20,7 +20,7 @@ def modes(time, count, amplitudes_ppm, seed=0):
 
 def fitted(curve, masks=()):
     star = star_of(curve, DEFAULT, masks)
-    fluxes = star.pulsation.fluxes or [0 * segment.flux for segment in star.segments]
+    fluxes = star.noise.pulsation.fluxes or [0 * segment.flux for segment in star.segments]
     return np.concatenate([flux[segment.recorded] for flux, segment in zip(fluxes, star.segments, strict=True)])
 
 

@@ -58,7 +58,7 @@ def pool(
     mapper: Mapper = serial,
 ) -> list[Pool]:
     """Group the templates by their overlap in this star's noise, and pool each group's scores."""
-    events, owners = scores.events, scores.owners
+    events, owners = scores.segments, scores.owners
     unfiltered = template_spectra(SHAPE_SIZE)[CENTRED_ROWS]
     power = np.abs(unfiltered) ** 2 * sum(scored.bank.response**2 * len(scored.whitened.good) for scored in events)
     spectra = np.sqrt(power) * np.sign(unfiltered.real * events[0].bank.response)

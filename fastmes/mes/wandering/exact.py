@@ -15,7 +15,6 @@ from fastmes.mes.evidence import lanes_for, weigh_cell
 from fastmes.mes.grid import Grid
 from fastmes.mes.peaks import Peak, Trigger
 from fastmes.mes.series import SCORE, SHIFT_BITS, VARIANCE
-from fastmes.mes.wandering.coarse import Coarse
 from fastmes.population.planet import Planet
 
 FIRST_STEP_DURATIONS = (0.35, 0.12)  # of a climb with the template of the class, and of one with the best template
@@ -32,13 +31,15 @@ def freedoms(orbits: np.ndarray, late: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(ways[sizes > LEAST_FREEDOM] * np.sqrt(len(orbits)))
 
 
-def weighed_train(fold: Fold, grid: Grid, ticks: np.ndarray, ways: np.ndarray, coarse: Coarse) -> Trigger | None:
+def weighed_train(
+    fold: Fold, grid: Grid, ticks: np.ndarray, ways: np.ndarray, template: int, duration: float
+) -> Trigger | None:
     """The best train near the times `ticks`, before the charge for its freedom. None if it is not valid."""
-    axis, orbits, ticks, template = grid.axis, np.arange(len(ticks)), ticks.copy(), coarse.template
+    axis, orbits, ticks = grid.axis, np.arange(len(ticks)), ticks.copy()
     prior = grid.template_prior[grid.prior_step(np.ptp(ticks) / (len(ticks) - 1) * axis.tick_d)]
     codes, lanes = np.empty(len(ticks), dtype=fold.codes.dtype), lanes_for(fold, len(ticks))
     for durations in FIRST_STEP_DURATIONS:
-        climb_times(fold, template, ways, durations * coarse.duration, ticks, codes)
+        climb_times(fold, template, ways, durations * duration, ticks, codes)
         mmes = weigh_cell(fold._replace(codes=codes), 1.0, 0.0, prior, lanes)
         template = int(np.argmax(lanes.cmes + prior)) if lanes.cmes.any() else template
     if not lanes.cmes[template] > 0:

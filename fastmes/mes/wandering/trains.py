@@ -103,7 +103,7 @@ class Trains:
             late = swings.late(swing, orbits)
             ticks = (epoch + orbits * period + 0.5) * coarse.step - 0.5 + late * coarse.duration
             ways = freedoms(orbits, late)
-            found = weighed_train(self._fold, self.grid, ticks, ways, coarse)
+            found = weighed_train(self._fold, self.grid, ticks, ways, coarse.template, coarse.duration)
             if found and self._swings(found.planet):
                 charge = self.charge(found.planet.period_d)
                 yield Trigger(found.peak._replace(imes=found.imes - charge, charge=charge), found.planet)

@@ -1,0 +1,26 @@
+"""A finished result's star and planets, as the stages take them."""
+
+from fastmes.context import StarContext
+from fastmes.data.masks import ONCE_D
+from fastmes.data.result import Candidate, Event, Result, detected_events, signals_of
+from fastmes.errors import InputError
+from fastmes.population.planet import TYPICAL_IMPACT, Planet
+
+
+def context_of(result: Result, purpose: str) -> StarContext:
+    """With the result's masks, and every candidate and event left in."""
+    if result.curve is None:
+        raise InputError(f"{result.target}: {purpose} needs the light curve, and this result has none")
+    return StarContext.of(result.curve, result.config, result.masked, result.star).searching(result.period_range_d)
+
+
+def planet_of(found: Candidate | Event) -> Planet:
+    period_d, times = (found.period_d, found.transit_times) if isinstance(found, Candidate) else (ONCE_D, ())
+    impact = found.measures.get("impact", TYPICAL_IMPACT)
+    return Planet(period_d, found.epoch, found.duration_h, found.depth_ppm, impact, times)
+
+
+def removed_planets(result: Result, but: Candidate | None = None) -> list[Planet]:
+    """Those that the search took out of the flux."""
+    removed: list[Candidate | Event] = [*signals_of(result), *detected_events(result)]
+    return [planet_of(found) for found in removed if found is not but]
