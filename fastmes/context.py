@@ -45,7 +45,6 @@ class StarContext:
     clock: Clock = field(default_factory=Clock)
     hidden: tuple[Planet, ...] = ()  # whose transits are kept out of the noise
     subtracted: tuple[Planet, ...] = ()
-    near: tuple[Planet, ...] | None = None  # if given, hidden cadences are scored only around these
     shared_noise: Noise | None = None
     earlier: list[SingleEvents] = field(default_factory=list)  # emptied once used, which frees their memory
 
@@ -70,14 +69,13 @@ class StarContext:
         """In noise that is measured without these planets, whatever this context hides."""
         if tuple(planets) == self.hidden:
             return self
-        return replace(self._unmeasured(), hidden=tuple(planets), subtracted=(), near=None)
+        return replace(self._unmeasured(), hidden=tuple(planets), subtracted=())
 
-    def less(self, planets: Sequence[Planet], near: Sequence[Planet] | None = None) -> "StarContext":
+    def less(self, planets: Sequence[Planet]) -> "StarContext":
         """In the same noise, with these hidden planets subtracted and no others."""
-        view = tuple(planets), None if near is None else tuple(near)
-        if view == (self.subtracted, self.near):
+        if tuple(planets) == self.subtracted:
             return self
-        return replace(self, subtracted=view[0], near=view[1], shared_noise=self.noise)
+        return replace(self, subtracted=tuple(planets), shared_noise=self.noise)
 
     def without(self, planets: Sequence[Planet]) -> "StarContext":
         return self.hiding(planets).less(planets)
@@ -121,7 +119,7 @@ class StarContext:
         """Of each segment that the masks leave usable. The list may be empty."""
         noise = self.noise
         with self.clock.stage("single_events"):
-            return noise.scores(self.subtracted, self.near, self.host, self.config, self.mapper)
+            return noise.scores(self.subtracted, self.host, self.config, self.mapper)
 
     @property
     def whitened(self) -> list[Whitened]:

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from fastmes.context import StarContext
 from fastmes.data.lightcurve import LightCurve
-from fastmes.data.masks import Mask, as_masks
+from fastmes.data.masks import Mask, as_masks, covered
 from fastmes.data.result import Periodogram, Result, Timeline
 from fastmes.data.star import Star
 from fastmes.errors import InputError, warn
@@ -24,6 +25,7 @@ from fastmes.settings.config import Config
 from fastmes.signals.lone_odds import Judged, judged_events
 from fastmes.signals.loop import Finder, find_signals
 from fastmes.signals.restored import context_of
+from fastmes.signals.signal import Signal
 from fastmes.significance.budget import Budget
 from fastmes.significance.weigh import weigh_candidates
 from fastmes.simulation import inject, simulate
@@ -83,7 +85,7 @@ def _searched(star: StarContext, curve: LightCurve, masks: Sequence[Mask], notes
     signals, best_trigger, residual = find_signals(replace(star), finders)  # a copy, whose scores go when they are past
     trains = sorted((signal for signal in signals if not signal.event), key=lambda signal: -signal.imes)
     events = [signal.event for signal in signals if signal.event]
-    events += events_of(_listed(judged_events(residual), config, notes), residual, curve)
+    events += events_of(_listed(_unexplained(residual, signals), config, notes), residual, curve)
     if config.pulsations.passes and (modes := residual.noise.pulsation_flux).any():
         notes.append(f"Coherent variations of {1e6 * modes.std():,.0f} ppm (rms) were subtracted first.")
     if config.noise.smooth and 2 * sum(whitened.was_flattened for whitened in residual.whitened) > len(
@@ -142,6 +144,14 @@ def warm_up(preset: str = "default", significance: bool = False, **options: Any)
     config = Config.named(preset).updated({"significance": {"from_imes": 0}})
     for period in ((2.9, 3.1), (0.6, 0.601)):  # a strong planet, and both integer widths of the screen
         search(curve, period=period, config=config, significance=significance, scrambles=100, injections=2, **options)
+
+
+def _unexplained(residual: StarContext, signals: Sequence[Signal]) -> list[Judged]:
+    """The lone dips of the residual, but for those of the signals that were found in it."""
+    masks = [signal.planet.mask for signal in signals if not (signal.is_wave or signal.hidden[0] in residual.hidden)]
+    found = judged_events(residual)
+    theirs = covered(masks, np.array([judged.event.planet.epoch for judged in found]), 0.0)
+    return list(compress(found, ~theirs))
 
 
 def _listed(found: list[Judged], config: Config, notes: list[str]) -> list[Judged]:

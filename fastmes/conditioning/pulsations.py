@@ -52,11 +52,15 @@ class Pulsation:
         return [replace(segment, flux=(segment.flux - flux) / (1 + flux) * segment.recorded) for segment, flux in parts]
 
 
-def fit_pulsation(segments: Sequence[Segment], config: Config) -> Pulsation:
-    """From the observed cadences."""
+def fit_pulsation(segments: Sequence[Segment], config: Config, whole: Sequence[Segment] = ()) -> Pulsation:
+    """From the observed cadences.
+
+    `whole` are the same segments before any planets were divided out. What a wrong planet leaves is no wave there.
+    """
     if not config.pulsations.passes:
         return Pulsation([])
-    residuals, spectrum, new = _look(segments, [np.zeros(1)] * len(segments), config)
+    whole = whole or segments
+    residuals, spectrum, new = _look(segments, whole, [np.zeros(1)] * len(segments), config)
     if not len(new):
         return Pulsation([])
     blocks, batches = Blocks.of(segments), list[tuple[Sinusoids, np.ndarray]]()
@@ -71,30 +75,31 @@ def fit_pulsation(segments: Sequence[Segment], config: Config) -> Pulsation:
             residual -= wave * blocks.seen
         if not (len(new) and passes_left):
             break
-        residuals, spectrum, new = _look(segments, blocks.split(model), config)
+        residuals, spectrum, new = _look(segments, whole, blocks.split(model), config)
     # A sum of sinusoids is no model of a star that all but goes out.
     return Pulsation(blocks.split(np.maximum(model, -0.9)))
 
 
 def _look(
-    segments: Sequence[Segment], models: Sequence[np.ndarray], config: Config
+    segments: Sequence[Segment], whole: Sequence[Segment], models: Sequence[np.ndarray], config: Config
 ) -> tuple[list[np.ndarray], Spectrum, np.ndarray]:
     """What each segment's model leaves, its spectrum, and the modes to fit next."""
     parts = [_fast_part(segment, model, config) for segment, model in zip(segments, models, strict=True)]
-    residuals, unclipped = (list(series) for series in zip(*parts, strict=True))
+    residuals, trends = (list(series) for series in zip(*parts, strict=True))
     spectrum = _spectrum(segments, residuals)
 
     def is_wave(spacing: float) -> bool:
-        shown = np.concatenate([segment.observed for segment in segments])
-        cycles = joined_time(segments)[shown] * spacing * spectrum.step_per_d
-        cadences = 1 / (spacing * spectrum.step_per_d * segments[0].cadence_d)
-        return _rises_as_it_dips(cycles, np.concatenate(unclipped)[shown], int(cadences))
+        observed = np.concatenate([segment.observed for segment in whole])
+        fluxes = [segment.flux - model - slow for segment, model, slow in zip(whole, models, trends, strict=True)]
+        per_d = spacing * spectrum.step_per_d
+        cycles, cadences = joined_time(whole)[observed] * per_d, 1 / (per_d * whole[0].cadence_d)
+        return _rises_as_it_dips(cycles, np.concatenate(fluxes)[observed], int(cadences))
 
     return residuals, spectrum, _strongest_modes(spectrum, segments, is_wave, config)
 
 
 def _fast_part(segment: Segment, model: np.ndarray, config: Config) -> tuple[np.ndarray, np.ndarray]:
-    """What the model and the trend leave: with deep dips and flares clipped, and whole. It is zero in gaps."""
+    """What the model and the trend leave, with deep dips and flares clipped and zero in gaps; and the trend."""
     flux, good = segment.flux - model, segment.observed
     if good.sum() < 2:
         return np.zeros(len(flux)), np.zeros(len(flux))
@@ -110,7 +115,7 @@ def _fast_part(segment: Segment, model: np.ndarray, config: Config) -> tuple[np.
         ):
             break
         bridged = interpolate(bridged, kept)
-    return np.clip(fast, -limit, limit), (flux - slow) * good
+    return np.clip(fast, -limit, limit), slow
 
 
 def _rises_as_it_dips(cycles: np.ndarray, flux: np.ndarray, cadences: int) -> bool:

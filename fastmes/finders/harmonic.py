@@ -49,7 +49,8 @@ class Comb(NamedTuple):
 def harmonic(star: StarContext) -> Iterator[Signal]:
     """The strongest combs of harmonics whose folds are dips, at any period, whatever range was asked for."""
     with star.clock.stage("scout"):
-        planets = _folded_combs(star.whitened, star.axis, star.config.finders)
+        # With the known signals as gaps, since what their fits leave is a comb too.
+        planets = _folded_combs([scored.whitened for scored in star.noise.background], star.axis, star.config.finders)
     yield from (Signal(planet, provisional=True) for planet in planets)
 
 

@@ -1,7 +1,8 @@
 """The periodic fold: screened, or exhaustive."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from fastmes.settings.config import Config
 from fastmes.signals.signal import Signal
 from fastmes.signals.triggers import signal_of
 
+SAME_PEAK_CADENCES = 8
 MOST_TRIGGERS = 16  # from one fold
 ALWAYS_REFINED = 24  # seeds in a band; a narrow search so stays exact far below the usual level
 Advance = Callable[[int], None]  # called with the number of parts, as each one ends
@@ -29,11 +31,14 @@ class Periodic:
     """The finder for the range that was asked for. It keeps the periodogram of its first fold."""
 
     periodogram: Periodogram | None = None
+    _folds: WeakKeyDictionary[StarContext, LocalMaxima] = field(default_factory=WeakKeyDictionary)
 
     def __call__(self, star: StarContext) -> Iterator[Signal]:
         """The best trigger; and then, while they are marginal, the best of the same fold without the earlier ones."""
         grid, series, config = star.grid(star.period_d), star.series, star.config
-        maxima = fold(star, grid)
+        if star not in self._folds:  # a round whose signals all fail leaves the star as it was
+            self._folds[star] = fold(star, grid)
+        maxima = self._folds[star]
         with star.clock.stage("peaks"):
             self.periodogram = self.periodogram or _periodogram(maxima, grid, star.exhaustive)
             trigger = best_trigger(series, grid, maxima, config)
@@ -66,7 +71,8 @@ def _beyond(maxima: LocalMaxima, found: Sequence[Trigger | Signal], grid: Grid, 
     kept = maxima.mmes + maxima.penalty + grid.prior_offset(period_d) + MOST_UNSPOILING > least_imes
     for planet in (each.planet for each in found):
         ratio = period_d / planet.period_d
-        kept &= np.abs(ratio - np.rint(ratio)) * grid.axis.span_d / ratio > 2 * planet.duration_h / 24
+        drift_d = np.abs(ratio - np.rint(ratio)) * grid.axis.span_d / ratio
+        kept &= drift_d > 2 * max(planet.duration_h / 24, SAME_PEAK_CADENCES * grid.axis.cadence_d)
     return LocalMaxima(*(values[kept] for values in maxima))
 
 

@@ -26,7 +26,6 @@ from fastmes.settings.config import Config
 
 WINDOW = 40  # periods and phases on each side of a peak that belong to it at most
 _SIDE = 2 * WINDOW + 1
-ON_PEAK = 1e30  # in place of the MMES of a cell that needs no climb
 CLIMB_DROP = 1.5  # a climb crosses valleys this deep; deeper ones are crossed by the integration
 
 
@@ -65,9 +64,9 @@ def climb(series: Series, grid: Grid, numbers: np.ndarray, phases: np.ndarray, c
     return LocalMaxima(*(values[:kept] for values in found))
 
 
-def unclimbed(numbers: np.ndarray, phases: np.ndarray, on_peak: bool = False) -> LocalMaxima:
-    """Cells to weigh whatever the plain sums make of them. Each is integrated, unless it is `on_peak` and low."""
-    return LocalMaxima(numbers, phases, np.full(len(numbers), ON_PEAK if on_peak else np.inf), np.zeros(len(numbers)))
+def unclimbed(numbers: np.ndarray, phases: np.ndarray) -> LocalMaxima:
+    """Cells to weigh and integrate, whatever the plain sums make of them."""
+    return LocalMaxima(numbers, phases, np.full(len(numbers), np.inf), np.zeros(len(numbers)))
 
 
 def joined(parts: Sequence[LocalMaxima]) -> LocalMaxima:

@@ -10,7 +10,7 @@ from fastmes.kernels.jit import inlined, kernel
 from fastmes.mes.cells import Fold, chunk_of, fold_of, period_ticks, prior_offset, prior_row
 from fastmes.mes.evidence import Lanes, weigh_cell
 from fastmes.mes.grid import Grid
-from fastmes.mes.maxima import ON_PEAK, LocalMaxima, Top, Workspace, best_template, flood, passes_vetoes, workspace_for
+from fastmes.mes.maxima import LocalMaxima, Top, Workspace, best_template, flood, passes_vetoes, workspace_for
 from fastmes.mes.series import SCORE, VARIANCE, XI, Series
 from fastmes.population.planet import Planet
 from fastmes.settings.config import Config
@@ -19,7 +19,6 @@ PEAK_SHARE = 0.5  # of its height, down to which a peak reaches in the paper
 PEAK_DROP = 4.5  # and how far under its top it reaches in the model of evidence, where a peak may be far higher
 MOST_INTEGRATION_GAIN = 3.5  # IMES less MMES and prior; it would take 33 equal cells to pass it
 MOST_CLIMB = 6.0  # of the model of evidence, from a maximum of the plain fold to its own
-GRID_LOSS = 2.0  # the most that missing the ephemeris by half a cell divides the score of a short transit by
 MOST_UNSPOILING = 8.0  # what the model gives a maximum of the plain fold, beyond its penalty
 
 
@@ -127,7 +126,6 @@ def _best_weighed(fold: Fold, maxima: LocalMaxima, workspace: Workspace, room: n
         if not weighed[top] and maxima.mmes[top] < np.inf:
             prior = grid.template_prior[prior_row(grid, number)]
             mmes = weigh_cell(fold, period_ticks(grid, number), float(phase), prior, lanes)
-            mmes *= GRID_LOSS if maxima.mmes[top] == ON_PEAK else 1.0
             bounds[top], weighed[top] = mmes + prior_offset(grid, number) + MOST_CLIMB, True
             continue
         for i in range(len(bounds)):

@@ -25,9 +25,9 @@ class NoiseTail(NamedTuple):
     """Of the highest IMES that noise gives a star."""
 
     slope: float = 0.475  # e-folds of its chance, for each unit of IMES
-    log_scale: float = -2.0  # of the chance for one ephemeris, at an IMES of 0
+    log_scale: float = 2.0  # of the chance for one ephemeris, at an IMES of 0
     # A filter that is fitted to short data learns part of each peak, and lowers IMES by this many days over its own.
-    learnt_d: float = 0.0
+    learnt_d: float = 5.0
 
     def imes(self, log_ephemerides: np.ndarray | float, observed_d: np.ndarray | float, share: float) -> np.ndarray:
         return (log_ephemerides + self.log_scale - np.log(share)) / self.slope / (1 + self.learnt_d / observed_d)

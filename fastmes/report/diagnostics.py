@@ -65,7 +65,7 @@ def diagnose(result: Result) -> Diagnostics:
         ses_after_vetoes=-after,
         ses_corrected=-corrected,
         folded=[
-            _folded(noise.less(removed_planets(result, but=candidate), near=[planet]), planet, result.curve.time)
+            _folded(noise.less(removed_planets(result, but=candidate)), planet, result.curve.time)
             for candidate, planet in zip(result.candidates, planets, strict=True)
         ],
     )

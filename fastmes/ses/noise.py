@@ -10,7 +10,6 @@ from fastmes.conditioning.pulsations import fit_pulsation
 from fastmes.conditioning.segments import (
     Segment,
     by_segment,
-    covered_in,
     fault,
     joined_time,
     with_hidden,
@@ -19,7 +18,6 @@ from fastmes.conditioning.segments import (
 from fastmes.conditioning.whitening import Whitened, whiten
 from fastmes.data.star import Star
 from fastmes.kernels.parallel import Mapper
-from fastmes.kernels.runs import touching
 from fastmes.kernels.timing import Clock
 from fastmes.population.planet import Planet
 from fastmes.ses.single_events import SingleEvents, revealed, single_event_scores
@@ -36,10 +34,8 @@ class Noise:
     pulsation_flux: np.ndarray  # the sum of the modes, at the cadences of `background` end to end
     background: list[SingleEvents]  # of each segment that is usable, with no scores at the hidden cadences
 
-    def scores(
-        self, less: Sequence[Planet], near: Sequence[Planet] | None, host: Star, config: Config, mapper: Mapper
-    ) -> list[SingleEvents]:
-        """With the hidden cadences scored: all of them, or the runs that touch the transits of `near`."""
+    def scores(self, less: Sequence[Planet], host: Star, config: Config, mapper: Mapper) -> list[SingleEvents]:
+        """With the hidden cadences scored too."""
         segments = [scored.segment for scored in self.background]
         if not any(scored.withheld.any() for scored in self.background):
             return self.background
@@ -48,16 +44,8 @@ class Noise:
         for planet in less:
             light *= 1 - planet.dip(time, cadence_d, host)
             under_depth += planet.depth_ppm * 1e-6 * planet.mask.covers(time, cadence_d)
-        wanted = [scored.withheld for scored in self.background]
-        wanted = (
-            wanted
-            if near is None
-            else list(map(touching, wanted, covered_in(segments, [planet.mask for planet in near])))
-        )
-        parts = zip(
-            self.background, wanted, by_segment(1 - light, segments), by_segment(under_depth, segments), strict=True
-        )
-        return mapper(lambda part: revealed(*part, config), parts)  # type: ignore[call-arg]
+        parts = zip(self.background, by_segment(1 - light, segments), by_segment(under_depth, segments), strict=True)
+        return mapper(lambda part: revealed(part[0], part[1], part[2], config), parts)
 
 
 def measure_noise(
@@ -75,7 +63,7 @@ def measure_noise(
     """
     with clock.stage("conditioning"):
         # The planets are divided out for this, and not masked: under a periodic mask sinusoids could draw any dip.
-        pulsation = fit_pulsation(without_planets(segments, hidden, host), config)
+        pulsation = fit_pulsation(without_planets(segments, hidden, host), config, segments)
         segments = with_hidden(segments, [planet.mask for planet in hidden])
     usable = [segment for segment in pulsation.removed_from(segments) if not fault(segment, config.selection)]
     known, conditioning_s, scoring_s = {scored.segment.time[0]: scored for scored in earlier}, [], []

@@ -47,14 +47,12 @@ def single_event_scores(segment: Segment, config: Config, whiten: Whiten) -> Sin
     return (_with_dips if config.glitches.model else _vetoed)(segment, config, whiten)
 
 
-def revealed(
-    scored: SingleEvents, cadences: np.ndarray, dip: np.ndarray, under_depth: np.ndarray, config: Config
-) -> SingleEvents:
-    """With the withheld `cadences` scored too, in the same noise, once `dip` is divided out of the flux.
+def revealed(scored: SingleEvents, dip: np.ndarray, under_depth: np.ndarray, config: Config) -> SingleEvents:
+    """With the withheld cadences scored too, in the same noise, once `dip` is divided out of the flux.
 
     No model is perfect. So where a transit of `under_depth` was subtracted, a share of that is added to the errors.
     """
-    noise, rows = scored.whitened, np.flatnonzero(cadences)
+    noise, cadences, rows = scored.whitened, scored.withheld, np.flatnonzero(scored.withheld)
     if not len(rows):
         return scored
     change = (1 + noise.segment.flux) * (1 / np.maximum(1 - dip, LEAST_LIGHT) - 1) * scored.withheld

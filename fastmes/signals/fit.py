@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from fastmes.bank.templates import LONGEST_DUTY_CYCLE
-from fastmes.conditioning.segments import by_segment, joined_time
+from fastmes.conditioning.segments import joined_time
 from fastmes.conditioning.whitening import Whitened
 from fastmes.data.star import Star
-from fastmes.kernels.fft import spectra_of
+from fastmes.kernels.jit import kernel
 from fastmes.population.planet import TYPICAL_IMPACT, Planet
 
 MOST_STEPS = 12
@@ -27,7 +27,7 @@ def fit_transit(whitened: Sequence[Whitened], planet: Planet, star: Star, settle
     """Refine period, epoch, duration, impact and depth by damped Gauss-Newton steps. Measured times stay fixed.
 
     The gradient is exact, gaps included, since it comes from the inpainted residual. The curvature
-    ignores gaps, which only makes steps cautious.
+    ignores gaps and notches, which only makes steps cautious.
     """
     time = joined_time([noise.segment for noise in whitened])
     # With the epoch in the middle, its error is independent of the period's.
@@ -82,36 +82,55 @@ def _linearised(
     """χ², and the gradient and curvature of the log likelihood."""
     cadence_d, duration_d, depth = whitened[0].segment.cadence_d, planet.duration_h / 24, planet.depth_ppm * 1e-6
     offset_d = planet.mask.offsets_d(time)
-    near = np.flatnonzero(np.abs(offset_d) < duration_d + cadence_d)
+    near = np.flatnonzero(np.abs(offset_d) < (0.5 + 2 * _DIFFERENCE) * duration_d + cadence_d)
     offset_d, nudge = offset_d[near], _DIFFERENCE * duration_d
     shape, early, late = planet.shape(offset_d + np.array([[0], [nudge], [-nudge]]), cadence_d, star)
     longer = replace(planet, duration_h=planet.duration_h * np.exp(_DIFFERENCE))
     change = -_DIFFERENCE if planet.impact > TYPICAL_IMPACT else _DIFFERENCE
     other = replace(planet, impact=float(np.sqrt(planet.impact**2 + change)))
     slope = depth * (late - early) / (2 * _DIFFERENCE) * (not planet.times)
-    columns = np.zeros((5, len(time)))
-    columns[:, near] = [
-        slope,
-        slope * (time[near] - planet.epoch) / (np.ptp(time) / 2) * (planet.period_d < np.ptp(time)),
-        depth * (longer.shape(offset_d, cadence_d, star) - shape) / _DIFFERENCE,
-        depth * (other.shape(offset_d, cadence_d, star) - shape) / change,
-        shape * 1e-6,
-    ]
+    columns = np.array(
+        [
+            slope,
+            slope * (time[near] - planet.epoch) / (np.ptp(time) / 2) * (planet.period_d < np.ptp(time)),
+            depth * (longer.shape(offset_d, cadence_d, star) - shape) / _DIFFERENCE,
+            depth * (other.shape(offset_d, cadence_d, star) - shape) / change,
+            shape * 1e-6,
+        ]
+    )
 
     pull = (TYPICAL_IMPACT**2 - planet.impact**2) / IMPACT2_SCATTER
     chi2, gradient, curvature = pull**2, np.zeros(5), np.zeros((5, 5))
     gradient[3], curvature[3, 3] = pull / IMPACT2_SCATTER, IMPACT2_SCATTER**-2
-    for noise, part in zip(whitened, by_segment(columns, [noise.segment for noise in whitened]), strict=True):
+    starts = np.cumsum([0, *(len(noise.good) for noise in whitened)])
+    edges = np.searchsorted(near, starts)
+    for noise, start, first, stop in zip(whitened, starts, edges, edges[1:], strict=False):
+        rows, part, model = near[first:stop] - start, columns[:, first:stop], np.zeros(len(noise.good))
         if not part[-1].any():
             continue
-        model = planet.depth_ppm * part[-1]
+        model[rows] = planet.depth_ppm * part[-1]
         blued = noise.blue(noise.detrended + model)
         # Counted from the χ² of no transit, so that a segment without one adds nothing.
         chi2 += model @ (blued + noise.blued)
-        gradient -= part @ blued
-        spectra = (spectra_of(part, noise.size) * noise.response).view(float)
-        curvature += spectra @ spectra.T * (2 / noise.size)
+        gradient -= part @ blued[rows]
+        curvature += part @ banded_product(noise.inverse, rows, np.ascontiguousarray(part.T))
     return chi2, gradient, curvature
+
+
+@kernel
+def banded_product(inverse: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """The inverse covariance, from its lags, times `columns` that are zero but at the rising `rows`."""
+    product, first = np.zeros(columns.shape), 0
+    for i in range(len(rows)):
+        while rows[i] - rows[first] >= len(inverse):
+            first += 1
+        for j in range(first, len(rows)):
+            if rows[j] - rows[i] >= len(inverse):
+                break
+            weight = inverse[abs(rows[j] - rows[i])]
+            for column in range(columns.shape[1]):
+                product[i, column] += weight * columns[j, column]
+    return product
 
 
 def matched(noise: Whitened, transit: Planet, host: Star) -> tuple[float, float]:

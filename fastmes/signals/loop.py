@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from itertools import filterfalse
 from typing import NamedTuple
 
 from fastmes.context import StarContext
@@ -16,7 +17,7 @@ Finder = Callable[[StarContext], Iterable[Signal]]
 class Findings(NamedTuple):
     signals: list[Signal]  # all that are at least marginal, and the detected events
     best_trigger: Signal | None  # of the last round
-    residual: StarContext  # without the signals
+    residual: StarContext  # that the last round searched, which has lost the strong signals
 
 
 def find_signals(star: StarContext, finders: Sequence[Finder]) -> Findings:
@@ -30,11 +31,12 @@ def find_signals(star: StarContext, finders: Sequence[Finder]) -> Findings:
         # Faint signals wait for the noise that is measured without the strong ones.
         signals, residual = _tried_without(_with_all(signals, strong, residual), residual)
         tried += strong
-    signals = _with_all(signals, proposals, residual)
+    trains = fitted_together(residual, _without_waves(signals), every=True)
+    signals = _with_all([], [*trains, *filter(_is_unmasked, signals), *proposals], residual)
     noise = residual.hiding(hidden_of(signals))
-    signals = _with_all([], fitted_together(noise, signals, every=True), noise)
+    signals = _with_all([], fitted_together(noise, signals, every=False), noise)
     best_trigger = max((signal for signal in proposals if signal.peak), key=lambda signal: signal.imes, default=None)
-    return Findings(signals, best_trigger, residual if noise is residual else noise.less(planets_of(signals)))
+    return Findings(signals, best_trigger, residual)
 
 
 def confirmed(signal: Signal, residual: StarContext) -> Signal:
@@ -42,7 +44,7 @@ def confirmed(signal: Signal, residual: StarContext) -> Signal:
     if not (residual.config.signals.settle and _changes_noise(signal, residual)):
         return signal
     residual.free_layout()
-    trial = residual.hiding([*residual.hidden, *signal.hidden]).less(residual.subtracted, near=signal.hidden)
+    trial = residual.hiding([*residual.hidden, *signal.hidden]).less(residual.subtracted)
     return fitted(trial, signal) or signal
 
 
@@ -70,15 +72,19 @@ def _tried_without(signals: Sequence[Signal], before: StarContext) -> tuple[list
     before.free_layout()
     trial = before.hiding(hidden_of(trains := _without_waves(signals)))
     kept = [signal for signal in fitted_together(trial, trains, every=False) if _is_detected(signal, trial)]
-    signals = _with_all([], [*kept, *(signal for signal in signals if signal not in trains)], trial)
+    signals = _with_all([], [*kept, *filter(_is_unmasked, signals)], trial)
     hidden = hidden_of(trains := _without_waves(signals))
     noise = before if tuple(hidden) == before.hidden else trial.hiding(hidden)
     return signals, noise.less(planets_of(trains))
 
 
-def _without_waves(signals: Sequence[Signal]) -> list[Signal]:
+def _is_unmasked(signal: Signal) -> bool:
     """A mask on a wave would take much of the data, and leave the rest of the wave."""
-    return [signal for signal in signals if signal.provisional or not signal.is_wave]
+    return signal.is_wave and not signal.provisional
+
+
+def _without_waves(signals: Sequence[Signal]) -> list[Signal]:
+    return list(filterfalse(_is_unmasked, signals))
 
 
 def _with_all(signals: Sequence[Signal], found: Iterable[Signal], star: StarContext) -> list[Signal]:

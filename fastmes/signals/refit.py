@@ -13,7 +13,7 @@ from fastmes.population.planet import Planet
 from fastmes.ses.single_events import SingleEvents
 from fastmes.signals.aliases import allowed_ephemerides
 from fastmes.signals.fit import fit_transit, matched_snr
-from fastmes.signals.signal import Fit, Signal, planets_of
+from fastmes.signals.signal import Fit, Signal, hidden_of, planets_of
 from fastmes.signals.smooth_times import with_smooth_times
 from fastmes.signals.trace import trace
 from fastmes.signals.transit_times import with_measured_times
@@ -27,15 +27,16 @@ UNCOVERED_SHARE, MISFIT_SHARE = 1e-3, 0.4  # of a fit's dip; past either, the no
 def fitted_together(noise: StarContext, signals: Sequence[Signal], every: bool) -> list[Signal]:
     """Those that are still there. `noise` hides them all.
 
-    Each is fitted unless that was done in this noise; or, without `every`, in any noise that hid it.
+    Each is fitted unless that was done in noise that hid it. With `every`, that noise must also have hidden each
+    other signal that could distort it.
     """
-    done = list(signals)
+    done, obvious_snr2 = list(signals), noise.config.signals.obvious_snr**2
+    loud = [signal for signal in signals if every and (signal.peak is None or signal.peak.umes > obvious_snr2)]
     for signal in signals if noise.config.signals.settle else ():
-        hidden = signal.fit.hidden if signal.fit else ()
-        if signal.event or hidden == noise.hidden or (set(signal.hidden) <= set(hidden) and not every):
+        if signal.event or (signal.fit and set(hidden_of([signal, *loud])) <= set(signal.fit.hidden)):
             continue
         at, others = done.index(signal), [other for other in done if other is not signal]
-        done[at : at + 1] = filter(None, [fitted(noise.less(planets_of(others), near=signal.hidden), signal)])
+        done[at : at + 1] = filter(None, [fitted(noise.less(planets_of(others)), signal)])
     return done
 
 
@@ -55,10 +56,8 @@ def fitted(star: StarContext, signal: Signal) -> Signal | None:
         signal = _with_fit(star, signal)
     assert signal.fit and signal.peak
     transits = signal.fit.trace.transits(signal.planet)
-    if (
-        not (trigger and trigger.imes >= signal.imes)
-        and transits.snr < config.signals.kept_share * signal.peak.umes**0.5
-    ):
+    scores_again = trigger and trigger.imes >= min(signal.imes, star.thresholds.at(signal.planet.period_d))
+    if not scores_again and transits.snr < config.signals.kept_share * signal.peak.umes**0.5:
         return None
     # Dips that are each a strong event are masked, whatever else the star does.
     faint = signal.fit.trace.typical_snr(signal.planet) < config.glitches.strong_snr

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from enum import Enum, auto
+from fractions import Fraction
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from fastmes.population.planet import Planet
 from fastmes.settings.config import Config
 from fastmes.signals.signal import Signal
 
-SYNCHRONOUS_SHARE = 0.01
+SYNCHRONOUS_SHARE, MOST_HARMONIC = 0.01, 4
 CLEAR_SNR2 = 40.0  # of the transits that lie away from the other signal's, from which they stand on their own
 
 
@@ -38,12 +39,9 @@ def relation(new: Signal, known: Signal, span_d: float, config: Config) -> Relat
     in_step = drift_d < settings.drift_durations * min(duration_d, settings.chance_phase * shorter.period_d)
     close = drift_d < settings.wave_period_share * span_d
     overlap = _offset_d(longer, shorter) < duration_d / 2
-    # A star turns at nearly the period of a close orbit, and its spots drift.
-    tuned = (
-        ratio <= settings.most_ratio
-        and drift_d < (SYNCHRONOUS_SHARE if ratio <= 2 else settings.wave_period_share) * span_d
-    )
-    if (new.is_wave or known.is_wave) and (tuned or (in_step and overlap)):
+    if new.peak is None and not new.event:  # nothing is known of it but its period
+        return Relation.SAME if ratio == 1 and (in_step or close) else Relation.INDEPENDENT
+    if (new.is_wave or known.is_wave) and (_is_tuned(shorter, longer, config) or (in_step and overlap)):
         return Relation.SAME if close or new.imes > known.imes or new.is_wave else Relation.INDEPENDENT
     if ratio == 1 and (in_step or close):
         return Relation.SAME if overlap else Relation.SECONDARY
@@ -84,6 +82,14 @@ def _joined(known: Signal, new: Signal, config: Config) -> Signal:
     if new.peak and known.peak and dip.depth_ppm > planet.depth_ppm and new.peak.umes > known.peak.umes:
         return replace(new, planet=dip, companions=known.dips)
     return replace(known, companions=(*known.companions, dip), drafts=(*known.hidden, dip), fit=None)
+
+
+def _is_tuned(shorter: Planet, longer: Planet, config: Config) -> bool:
+    """Whether they could be harmonics of one period. A star turns at nearly that of a close orbit, and its spots drift."""
+    settings, ratio = config.duplicates, longer.period_d / shorter.period_d
+    near = Fraction(ratio).limit_denominator(MOST_HARMONIC)
+    share = SYNCHRONOUS_SHARE if near in (1, 2) else settings.wave_period_share
+    return near.numerator <= settings.most_ratio and abs(ratio / near - 1) < share
 
 
 def _by_period(planet: Planet, other: Planet) -> tuple[list[Planet], int]:

@@ -18,6 +18,7 @@ from fastmes.signals.signal import Signal
 from fastmes.signals.trace import Transits
 from fastmes.signals.waves import brightens
 
+MOST_CLIMBS, MOST_ALIAS_LOSS = 4, 15.0  # the priors and another template may make up so much
 SEED_DURATIONS, SEED_CADENCES = 0.3, 3  # added together, how far from an ephemeris the outermost seeds lie
 
 
@@ -39,16 +40,28 @@ def trigger_near(planet: Planet, series: Series, grid: Grid, config: Config, see
 
 
 def best_alias(trigger: Trigger, series: Series, grid: Grid, config: Config) -> Trigger:
-    """The best of the trigger, the fractions of its period, and each phase of its multiples."""
-    settings, planet = config.signals, trigger.planet
+    """The best of the trigger, the fractions of its period, and each phase of its multiples.
+
+    What their transits add at the trigger's own depth and template tells which few are worth a climb.
+    """
+    settings, planet, axis, depth = config.signals, trigger.planet, series.axis, trigger.peak.depth
+    number, times = planet.transits_between(axis.start - planet.period_d, axis.start + axis.span_d)
+
+    def gains(time: np.ndarray) -> np.ndarray:
+        score, variance = scores_at(series, time, trigger.peak.template)
+        return np.clip(depth * (2 * score - depth * variance), -config.glitches.spoilt_snr2, None)
+
     shortest_d = max(SHORTEST_PERIOD_D, planet.duration_h / 24 / LONGEST_DUTY_CYCLE)
-    aliases = [(1 / n, 0) for n in range(2, settings.most_fraction + 1)]
-    aliases += [(n, first) for n in range(2, settings.most_multiple + 1) for first in range(n)]
-    period_d, epoch = (planet.period_d * np.reshape(aliases, (-1, 2)) + [0, planet.epoch]).T
-    possible = (period_d >= shortest_d) & (period_d < grid.axis.span_d / 2)
-    cells = unclimbed(*grid.cells(period_d[possible], epoch[possible]), on_peak=True)
-    alias = best_trigger(series, grid, cells, config, trigger.imes)
-    return alias or trigger
+    own, aliases = gains(times), []  # the gain, the period and an epoch
+    for n in range(2, min(settings.most_fraction, int(planet.period_d / shortest_d)) + 1):
+        added = gains(np.add.outer(times, planet.period_d * np.arange(1, n) / n).ravel())
+        aliases.append((added.sum(), planet.period_d / n, planet.epoch))
+    for n in range(2, min(settings.most_multiple, int(axis.span_d / 2 / planet.period_d)) + 1):
+        kept = np.bincount(number % n, own, n)
+        aliases.append((kept.max() - own.sum(), n * planet.period_d, planet.epoch + kept.argmax() * planet.period_d))
+    hopeful = [alias for alias in sorted(aliases, reverse=True)[:MOST_CLIMBS] if alias[0] > -MOST_ALIAS_LOSS]
+    _, period_d, epoch = np.reshape(hopeful, (-1, 3)).T
+    return best_trigger(series, grid, unclimbed(*grid.cells(period_d, epoch)), config, trigger.imes) or trigger
 
 
 def signal_of(trigger: Trigger, series: Series, star: StarContext) -> Signal:
@@ -77,7 +90,7 @@ def _dominates_noise(trigger: Trigger, star: StarContext) -> bool:
     """Whether the trigger may have raised the measured noise, as when it holds much of the power on its time scale."""
     planet, settings = trigger.planet, star.config.signals
     # The masks of strong events follow the best single templates, and may have left part of a transit in the noise.
-    if trigger.peak.umes > settings.obvious_snr**2:
+    if trigger.peak.umes > settings.obvious_snr**2 and 2 * trigger.imes > star.thresholds.at(planet.period_d):
         return True
     power = trigger.peak.umes * planet.duration_h / 24 / star.axis.cadence_d
     return bool(power > settings.swamping_share * sum(whitened.good.sum() for whitened in star.whitened))
