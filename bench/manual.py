@@ -27,14 +27,15 @@ Every setting of `fastmes.Config`. `python -m bench.manual settings` writes this
 A name ends in its unit: `_d` days, `_snr` and `_sigma` standard deviations of the noise, `_snr2` their square,
 `_share` a fraction, and `_durations` transit durations.
 
-`threshold` stands outside the groups. It is the [IMES](results.md#scores) from which a candidate is `detected`.
+`threshold` stands outside the groups. It is the [IMES](results.md#scores) from which a candidate is `detected`:
+55 for `paper`. For `default` it is none, and each search [derives its own](results.md#thresholds).
 """
 
 
 def comments(group: type) -> dict[str, str]:
     """Each setting's comment, from the end of its line or the line above."""
     lines = re.findall(
-        r"(?:^    # (.*)\.\n)?^    (\w+): \w+ = [^#\n]*(?:# (.*))?", inspect.getsource(group), re.MULTILINE
+        r"(?:^    # (.*)\.\n)?^    (\w+): [\w |]+ = [^#\n]*(?:# (.*))?", inspect.getsource(group), re.MULTILINE
     )
     return {name: above or beside for above, name, beside in lines}
 
@@ -46,9 +47,7 @@ def shown(value: object) -> str:
 def setting_row(entry: Field, comment: str, groups: list[Group]) -> str:
     allowed = " to ".join(shown(float(end)) for end in entry.metadata.get("range", ()))
     allowed += ", ".join(entry.metadata.get("choices", ())) + ", a power of two" * ("power_of_two" in entry.metadata)
-    meaning = (
-        "no longer acts" if "retired" in entry.metadata else comment + " (`paper` only)" * ("paper" in entry.metadata)
-    )
+    meaning = comment + " (`paper` only)" * ("paper" in entry.metadata)
     cells = [f"`{entry.name}`", *(shown(getattr(group, entry.name)) for group in groups), allowed]
     return f"| {' | '.join(cells)} | {meaning[:1].upper()}{meaning[1:]} |"
 

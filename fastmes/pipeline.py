@@ -53,7 +53,8 @@ def search(
 ) -> Result:
     """Search one star for transiting planets.
 
-    `period` is the least and the greatest period in days. `config` replaces the `preset`. `masks` are
+    `period` is the least and the greatest period in days at which faint signals are sought: by default 0.2 d and half
+    the data's span. Strong ones are found at any period. `config` replaces the `preset`. `masks` are
     known transits to leave out, as `Mask` or (period in days, epoch, duration in hours). `star` overrides
     what the light curve says of its star. `exhaustive` folds every cell, and not only those that pass the
     screen. `wandering` also looks for transits whose times drift. `significance` adds P_planet, as
@@ -83,7 +84,8 @@ def _searched(star: StarContext, curve: LightCurve, masks: Sequence[Mask], notes
     if config.signals.settle:
         finders = [strong_events, harmonic, *finders, LoneEvents(curve)]
     signals, best_trigger, residual = find_signals(replace(star), finders)  # a copy, whose scores go when they are past
-    trains = sorted((signal for signal in signals if not signal.event), key=lambda signal: -signal.imes)
+    trains = [signal for signal in signals if not signal.event]
+    trains.sort(key=lambda signal: (not star.thresholds.is_searched(signal.planet.period_d), -signal.imes))
     events = [signal.event for signal in signals if signal.event]
     events += events_of(_listed(_unexplained(residual, signals), config, notes), residual, curve)
     if config.pulsations.passes and (modes := residual.noise.pulsation_flux).any():

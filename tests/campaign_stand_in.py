@@ -61,14 +61,14 @@ def cause_fault(text):
 def made_up_result(seed, config):
     """A result of the size of a real one."""
     rng = np.random.default_rng(seed)
-    candidates = []
+    candidates, threshold = [], config.threshold or 55.6
     for imes in [*(60 + rng.exponential(80, rng.poisson(0.1))), rng.gumbel(30, 4)]:
         period_d = 30 * (500 / 30) ** rng.random()
         candidate = Candidate(
             period_d=period_d, epoch=131 + period_d * rng.random(), duration_h=rng.uniform(2, 12),
             depth_ppm=rng.uniform(50, 900), radius_earth=rng.lognormal(0.5, 0.4), template=7,
             n_transits=int(1400 / period_d) + 1, umes=imes + 20, cmes=imes + 18, mmes=imes + 9, imes=imes,
-            detected=bool(imes > config.threshold), flags=["odd_even", "edge"][: rng.integers(3)],
+            threshold=threshold, detected=bool(imes > threshold), flags=["odd_even", "edge"][: rng.integers(3)],
             measures={"odd_even": rng.normal(), "edge": rng.random()}, **(VETTED if imes > 49 else {}),
         )  # fmt: skip
         candidates.append(candidate)
@@ -76,6 +76,7 @@ def made_up_result(seed, config):
         target="stand-in",
         time_system="BKJD",
         period_range_d=(30.0, 500.0),
+        thresholds=((30.0, 500.0, threshold),),
         masked=[Mask(8.1, 135.0, 3.0, "catalogue", "K00001.01", (135.01, 143.09))],
         candidates=candidates,
         timing_s=dict.fromkeys(STAGES, 0.25) | {"total": 0.25 * len(STAGES)},

@@ -8,6 +8,8 @@ import numpy as np
 import fastmes
 from fastmes.conditioning.segments import dips_of, split, usable
 from fastmes.conditioning.whitening import whiten
+from fastmes.finders.periodic import fold
+from fastmes.mes.peaks import best_trigger
 from fastmes.population.orbits import draw_orbits
 from fastmes.population.planet import Planet
 
@@ -173,3 +175,9 @@ def match_of(result, planet):
 
 def is_detected(result, planet):
     return bool((found := match_of(result, planet)) and found.detected)
+
+
+def best_in(star, period_d, exhaustive=False):
+    """The fold's best trigger."""
+    grid = star.grid(period_d)
+    return best_trigger(star.series, grid, fold(replace(star, exhaustive=exhaustive), grid), star.config)

@@ -13,6 +13,8 @@ from fastmes.data.lightcurve import KEPLER_CADENCE_D
 from fastmes.population.noise import typical_psd
 from fastmes.population.planet import Planet
 from fastmes.ses.single_events import single_event_scores
+from fastmes.signals.refit import fitted
+from fastmes.signals.signal import Signal
 
 PAPER, DEFAULT = fastmes.Config.named("paper"), fastmes.Config.named("default")
 NOTCHES_ONLY = DEFAULT.updated({"pulsations": {"passes": 0}})
@@ -65,3 +67,8 @@ def planet_of_snr(curve, snr, period_d, epoch, duration_h):
 
 def with_planet(curve, *planets):
     return Host(curve).with_planet(*planets)
+
+
+def fitted_signal(star, planet):
+    """From a rough ephemeris, as the loop would try it."""
+    return fitted(star.hiding([planet]), Signal(planet, provisional=True))

@@ -108,7 +108,7 @@ def test_links_lead_somewhere(page):
 def test_every_public_name_and_the_threshold_are_documented():
     api, results = ((ROOT / "docs" / name).read_text() for name in ("api.md", "results.md"))
     assert [name for name in fastmes.__all__ if f"`{name}" not in api] == ["__version__"]
-    assert f"{fastmes.Config.named('default').threshold:g} for `default`" in results
+    assert f"{fastmes.Config.named('paper').threshold:g} for `paper`" in results
 
 
 def test_every_flag_and_measure_is_documented():

@@ -12,7 +12,7 @@ LAYERS = [
     *("kernels", "settings", "data"),
     *("io.tables", "io.names", "io.photometry", "io.catalogues", "io.reader", "io.arrays", "io.fetch"),
     *("population", "bank", "conditioning", "ses", "mes", "mes.screen", "mes.wandering", "context"),
-    *("finders", "signals", "vetting", "significance", "survey", "simulation", "pipeline", "precompile"),
+    *("signals", "vetting", "finders", "significance", "survey", "simulation", "pipeline", "precompile"),
     *("report", "runner"),
 ]
 # Methods that import what they need when they are called.

@@ -89,3 +89,8 @@ def with_centroids(half: str) -> list[int]:
     hosts = [int(row["kepid"]) for row in table("kepler/stars.csv") if row["columns"] != "six"]
     hosts = [kic for kic in hosts if kic not in BINARIES]
     return {"fit": hosts[::2], "test": hosts[1::2]}[half]
+
+
+def long_threshold(kic: int, wanders: bool = False) -> float:
+    """From 30 d, in a search of the whole light curve with no options."""
+    return context(host(kic).curve, fastmes.Config()).thresholds.at(100.0, wanders)

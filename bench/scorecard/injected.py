@@ -26,7 +26,8 @@ def faint_trial(kic: int) -> list:
     """Each planet's transits, and whether it reaches the threshold of a search with no options."""
     rng = np.random.default_rng([kic, 7])
     rows = sensitivity.injection_rows(kic, rng, FAINT_PLANETS, FAINT_SNR, False, ("default",))
-    return [[n_transits, imes >= sensitivity.DEFAULT.threshold] for _, n_transits, imes in rows]
+    threshold = stars.long_threshold(kic)
+    return [[n_transits, imes >= threshold] for _, n_transits, imes in rows]
 
 
 def faint(workers: int) -> Card:

@@ -101,7 +101,7 @@ def chance_of(detector: Detector, row: dict) -> float:
     star, period_d, impact = detector.star, row["period_d"], np.array([row["impact"]])
     duration_d = period_d / np.pi / max(population.radii_of(period_d, star.host), 1.5) * np.sqrt(1 - impact**2)
     orbits = Orbits(period_d, np.array([(row["epoch"] - star.axis.start) / period_d % 1]), duration_d)
-    chance = detector.needs(orbits, star.config.threshold).chance(
+    chance = detector.needs(orbits, star.thresholds.at(period_d)).chance(
         depth_of_earth(impact, star.host) * row["radius_earth"] ** 2
     )
     return float(chance[0] * detector.response.found_share)

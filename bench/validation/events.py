@@ -11,6 +11,7 @@ from bench.common import population, stars, trials
 from bench.common.population import Body
 from bench.validation.calibration import agreement
 from bench.validation.errors import snr_of
+from fastmes.data.result import signals_of
 from fastmes.population.planet import Planet
 from tests.random_systems import Host
 
@@ -78,7 +79,7 @@ def searched(host: Host, count: int, snr: float, rng: np.random.Generator, short
         "duration_h": body.duration_h,
         "times": times,
         "events": [one and one.to_dict() for one in events_at(result, times, body.duration_h)],
-        "periodic": [[one.period_d, one.imes] for one in result.candidates if one.imes > result.config.marginal_imes],
+        "periodic": [[one.period_d, one.imes] for one in signals_of(result)],
     }
 
 

@@ -47,10 +47,10 @@ CONFIGS = [null_config(preset) for preset in SEARCHES]  # for trials whose outco
 
 
 def null_trial(kic: int, preset: str, index: int) -> list:
-    """The best candidate's IMES, period and transits, and the number of signals masked outside the range."""
-    result = fastmes.search(null_curve(kic, index), period=RANGE_D, config=null_config(preset))
-    best = [[one.imes, one.period_d, one.n_transits] for one in result.candidates[:1]] or [[0.0, 0.0, 0]]
-    return [*best[0], len(result.masked)]
+    """The IMES, period and transits of the best candidate in the range, and the number of those outside it."""
+    found = fastmes.search(null_curve(kic, index), period=RANGE_D, config=null_config(preset)).candidates
+    inside = [[one.imes, one.period_d, one.n_transits] for one in found if RANGE_D[0] <= one.period_d <= RANGE_D[1]]
+    return [*(inside[0] if inside else [0.0, 0.0, 0]), len(found) - len(inside)]
 
 
 def null_searches(preset: str, workers: int) -> np.ndarray:
@@ -84,8 +84,11 @@ def threshold(workers: int) -> None:
             low, high = np.percentile([level(one, rate) for one in resampled], [2.5, 97.5])
             passed = np.sum(imes > level(tail, rate))
             print(f"  rate {rate:g}: IMES {level(tail, rate):.1f} ({low:.1f}-{high:.1f}), passed by {passed}")
-        print("  over the preset's threshold:", trials.share(imes.ravel() >= fastmes.Config.named(preset).threshold))
-        print("  with a signal masked outside the range:", trials.share(found[..., 3].ravel() > 0))
+        derived = [[stars.long_threshold(kic)] for kic in stars.planet_free("test")]
+        print(
+            "  over the threshold:", trials.share(np.ravel(imes >= (fastmes.Config.named(preset).threshold or derived)))
+        )
+        print("  with a signal outside the range:", trials.share(found[..., 3].ravel() > 0))
         for star, index in zip(*np.unravel_index(np.argsort(-imes.ravel())[:6], imes.shape), strict=True):
             score, period_d, n_transits, _ = found[star, index]
             kic = stars.planet_free("test")[star]

@@ -13,6 +13,7 @@ DEFAULT = [fastmes.Config.named("default")]
 SYSTEMS, OTHERS = 125, 4 if stars.HALF == "fit" else 8  # for each star: of the first promise, and of each other one
 DAYS = (10.0, 1500.0)
 SNR_LADDER = (8, 12, 20, 50, 200, 1000)
+DEEPEST_PPM = 5e5
 
 
 def random_host(kic: int, rng: np.random.Generator) -> Host:
@@ -103,7 +104,9 @@ def around(planet: Planet, period_d: tuple[float, float], ratio: float) -> tuple
 
 def deeper_trial(kic: int, index: int) -> list[float]:
     host, planet, period_d = one_planet(kic, index, 21, (1, 1))
-    ladder = [replace(planet, depth_ppm=planet.depth_ppm * snr) for snr in SNR_LADDER if planet.depth_ppm * snr < 2e5]
+    ladder = [
+        replace(planet, depth_ppm=planet.depth_ppm * snr) for snr in SNR_LADDER if planet.depth_ppm * snr < DEEPEST_PPM
+    ]
     found = [match_of(fastmes.search(host.with_planet(one), period=around(one, period_d, 1.1)), one) for one in ladder]
     return [one.imes if one else 0.0 for one in found]
 
@@ -142,15 +145,17 @@ def sibling_trial(kic: int, index: int) -> list[float]:
     masks, period_d = [one.mask for one in siblings], around(planet, period_d, 1.1)
     together = fastmes.search(host.with_planet(planet, *siblings), period=period_d)
     alone = fastmes.search(host.with_planet(planet), period=period_d, masks=masks)
-    return [found.imes if (found := match_of(result, planet)) else 0.0 for result in (together, alone)]
+    return [found.imes if (found := match_of(result, planet)) else 0.0 for result in (together, alone)] + [
+        is_detected(result, planet) for result in (together, alone)
+    ]
 
 
 def siblings(workers: int) -> None:
     """A sibling costs only the data that it covers: a planet of SNR 10-20 beside one or two strong ones."""
     tasks, found = outcomes("siblings", sibling_trial, OTHERS, workers)
-    together, alone = np.array(found).T
-    detected = alone >= DEFAULT[0].threshold
-    print("of those detected alone, detected together:", trials.share(together[detected] >= DEFAULT[0].threshold))
+    together, alone, detected_together, detected = np.array(found).T
+    detected = detected > 0
+    print("of those detected alone, detected together:", trials.share(detected_together[detected] > 0))
     print(
         "IMES together over alone; 5%, 50% and 95%:",
         np.percentile(together[detected] / alone[detected], [5, 50, 95]).round(3),

@@ -8,7 +8,7 @@ import fastmes
 from bench.common import stars, trials
 from fastmes.bank.build import DURATION_RANGE_CADENCES, best_overlaps
 from fastmes.bank.templates import N_TEMPLATES, load_bank
-from fastmes.finders.periodic import fold
+from tests.random_systems import best_in
 
 # KIC, KOI and a blind range that is at least a factor 3 wide.
 KNOWN = [
@@ -84,9 +84,9 @@ def screen_trial(kic: int, preset: str, index: int) -> list[float]:
     star = stars.context(curve, fastmes.Config.named(preset))
     # Chunks are screened apart, and seeds are dropped by band. So a search over more than a band
     # each way treats this planet as the whole search does.
-    fast, _ = fold(star, (max(planet.period_d / 1.26, 30), min(planet.period_d * 1.26, 500)))
+    fast = best_in(star, (max(planet.period_d / 1.26, 30), min(planet.period_d * 1.26, 500)))
     reach_d = 40 * curve.cadence_d * planet.period_d / star.axis.span_d
-    exact, _ = fold(star, (planet.period_d - reach_d, planet.period_d + reach_d), exhaustive=True)
+    exact = best_in(star, (planet.period_d - reach_d, planet.period_d + reach_d), exhaustive=True)
     inside = exact and abs(exact.planet.period_d - planet.period_d) < reach_d / 2
     return [
         planet.period_d,

@@ -10,7 +10,6 @@ from tests.random_systems import matches
 
 INJECTIONS, LONG_INJECTIONS, BLIND_INJECTIONS, DWARF_INJECTIONS = 130, 40, 24, 160  # for each star
 SNR_BINS, TRANSIT_BINS = [7, 8, 9, 10, 12], [3, 4, 6, 11, 60]
-DEFAULT = fastmes.Config.named("default")
 
 
 def recovered(kic: int, planets: list, presets: tuple[str, ...]) -> list[list[float]]:
@@ -73,9 +72,10 @@ def dwarfs(workers: int) -> None:
     """The share that `default` detects at SNR 7.5-11 on all the dwarfs, active ones too."""
     tasks = [(kic,) for kic in stars.planet_free("test") if kic in stars.plain_dwarfs()]
     _, n_transits, imes = np.array(sum(trials.run("dwarfs", dwarf_trial, tasks, workers, nulls.CONFIGS), [])).T
+    thresholds = np.repeat([stars.long_threshold(kic) for (kic,) in tasks], DWARF_INJECTIONS)
     print(f"{len(tasks)} stars")
     for name, chosen in by_transits(n_transits).items():
-        print(f"{name} transits:", trials.share(imes[chosen] >= DEFAULT.threshold))
+        print(f"{name} transits:", trials.share((imes >= thresholds)[chosen]))
 
 
 def blind_trial(kic: int) -> list:
@@ -93,8 +93,9 @@ def long_periods(workers: int) -> None:
         sum(trials.run("sensitivity", injection_trial, [(kic, True) for kic in kics], workers, nulls.CONFIGS), [])
     )
     print(f"{len(kics)} quiet stars")
+    derived = np.repeat([stars.long_threshold(kic) for kic in kics], LONG_INJECTIONS)
     for column, preset in ((2, "default"), (3, "paper")):
-        detected = rows[:, column] >= fastmes.Config.named(preset).threshold
+        detected = rows[:, column] >= (fastmes.Config.named(preset).threshold or derived)
         print(
             preset,
             "detects",

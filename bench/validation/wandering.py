@@ -11,7 +11,6 @@ from bench.common.population import Body
 from bench.validation import nulls
 from bench.validation.errors import planet_with, snr_of
 from bench.validation.events import dwarfs
-from fastmes.finders.wandering import Wandering
 from tests.random_systems import Host
 
 NULLS, PLANETS, SNR = 64, 12, 15.0  # for each star
@@ -22,8 +21,8 @@ SWINGS = {"any swing": ((0.0, 2.0), (8.0, 40.0)), "the greatest and fastest": ((
 def null_trial(kic: int, index: int) -> list[float]:
     """The best wandering train's IMES, period and duration."""
     star = stars.context(nulls.null_curve(kic, index), nulls.null_config("default"))
-    best = [[one.trigger.imes, one.planet.period_d, one.planet.duration_h] for one in Wandering(nulls.RANGE_D)(star)]
-    return best[0] if best else [0.0, 0.0, 0.0]
+    best = star.trains.best_within(star.grid(nulls.RANGE_D))
+    return [best.imes, best.planet.period_d, best.planet.duration_h] if best else [0.0, 0.0, 0.0]
 
 
 def threshold(workers: int) -> None:
@@ -37,7 +36,7 @@ def threshold(workers: int) -> None:
     for rate in (1e-2, 1e-3):
         low, high = np.percentile([nulls.level(one, rate) for one in resampled], [2.5, 97.5])
         print(f"  rate {rate:g}: IMES {nulls.level(tail, rate):.1f} ({low:.1f}-{high:.1f})")
-    print("  over the threshold:", trials.share(imes.ravel() >= fastmes.Config.named("default").threshold_for(True)))
+    print("  over the threshold:", trials.share(np.ravel(imes >= [[stars.long_threshold(kic, True)] for kic in kics])))
     for row in np.argsort(-found[:, 0])[:6]:
         print("  {}: IMES {:.1f}, {:.1f} d, {:.1f} h".format(tasks[row], *found[row]))
 

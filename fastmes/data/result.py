@@ -194,7 +194,7 @@ class Timeline:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Result:
-    """One star's search. `candidates` and `events` are strongest first."""
+    """One star's search. `candidates` and `events` are strongest first, and any outside the range come last."""
 
     target: str
     time_system: str

@@ -1,5 +1,6 @@
 """The periodic fold: screened, or exhaustive."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
@@ -7,7 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from fastmes.context import StarContext
-from fastmes.data.result import Periodogram
+from fastmes.data.result import PeriodBand, Periodogram
 from fastmes.kernels.parallel import Mapper
 from fastmes.mes.exhaustive import chunk_ranges, exhaustive_seeds
 from fastmes.mes.grid import Grid
@@ -20,8 +21,8 @@ from fastmes.settings.config import Config
 from fastmes.signals.signal import Signal
 from fastmes.signals.triggers import signal_of
 
-SAME_PEAK_CADENCES = 8
-MOST_TRIGGERS = 16  # from one fold
+SAME_PEAK_CADENCES, WAVE_MULTIPLES = 8, 12
+MOST_TRIGGERS = 10  # from one fold, in each band of periods
 ALWAYS_REFINED = 24  # seeds in a band; a narrow search so stays exact far below the usual level
 Advance = Callable[[int], None]  # called with the number of parts, as each one ends
 
@@ -42,15 +43,23 @@ class Periodic:
         with star.clock.stage("peaks"):
             self.periodogram = self.periodogram or _periodogram(maxima, grid, star.exhaustive)
             trigger = best_trigger(series, grid, maxima, config)
-        least_imes = star.thresholds.least_marginal
-        for _ in range(MOST_TRIGGERS):
+        thresholds, given = star.thresholds, Counter[PeriodBand]()
+        least_imes = thresholds.least_marginal
+        for _ in range(MOST_TRIGGERS * len(thresholds.searched)):
             if trigger is None:
                 return
             yield (signal := signal_of(trigger, series, star))
             if signal.imes < least_imes:
                 return
             with star.clock.stage("peaks"):
-                maxima = _beyond(maxima, [trigger, signal], grid, least_imes)
+                kept, band = (
+                    _beyond(maxima, trigger, signal, grid, least_imes),
+                    thresholds.band(trigger.planet.period_d),
+                )
+                given[band] += 1
+                if given[band] >= MOST_TRIGGERS:  # so that a variable star's short periods leave the long ones a turn
+                    kept &= grid.period_d(maxima.number) > band.high_d
+                maxima = LocalMaxima(*(values[kept] for values in maxima))
                 if not signal.is_wave:
                     series = series.blanking(signal.planet.mask)
                     maxima = climb(series, grid, maxima.number, maxima.phase, config)
@@ -65,15 +74,16 @@ def fold(star: StarContext, grid: Grid) -> LocalMaxima:
         return screened_maxima(series, star.pools, grid, config, star.mapper, advance)
 
 
-def _beyond(maxima: LocalMaxima, found: Sequence[Trigger | Signal], grid: Grid, least_imes: float) -> LocalMaxima:
-    """Those that could reach `least_imes`, and whose periods are no multiples of those `found`."""
+def _beyond(maxima: LocalMaxima, trigger: Trigger, signal: Signal, grid: Grid, least_imes: float) -> np.ndarray:
+    """Which could reach `least_imes`, and are not the trigger. A wave is not blanked, so its multiples go too."""
     period_d = grid.period_d(maxima.number)
     kept = maxima.mmes + maxima.penalty + grid.prior_offset(period_d) + MOST_UNSPOILING > least_imes
-    for planet in (each.planet for each in found):
+    for planet in (trigger.planet, signal.planet):
         ratio = period_d / planet.period_d
-        drift_d = np.abs(ratio - np.rint(ratio)) * grid.axis.span_d / ratio
+        whole = np.clip(np.rint(ratio), 1, WAVE_MULTIPLES if signal.is_wave else 1)
+        drift_d = np.abs(ratio / whole - 1) * grid.axis.span_d
         kept &= drift_d > 2 * max(planet.duration_h / 24, SAME_PEAK_CADENCES * grid.axis.cadence_d)
-    return LocalMaxima(*(values[kept] for values in maxima))
+    return kept
 
 
 def screened_maxima(

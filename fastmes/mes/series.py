@@ -1,6 +1,6 @@
 """All segments' scores on one time axis, laid out for the exact fold."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from fastmes.data.masks import Mask
 from fastmes.kernels.buffers import recycled
 from fastmes.kernels.jit import kernel
 from fastmes.kernels.parallel import Mapper, serial
-from fastmes.kernels.simd import LANES, largest, load, maximum, root, splat, store, where_positive, where_under
+from fastmes.kernels.simd import largest, load, maximum, root, splat, store, where_positive, where_under
 from fastmes.ses.corrected import Corrected
 from fastmes.ses.correction import CORE_SNR, CORE_TERMS, look_up
 from fastmes.ses.dips import NO_DIP
@@ -95,40 +95,26 @@ class Series:
         return replace(self, codes=self.codes * ~np.repeat(covered, N_SHIFTS)[: len(self.codes)])
 
 
-def connect(
-    scores: Corrected,
-    axis: Axis,
-    mapper: Mapper = serial,
-    wanted: Callable[[np.ndarray], np.ndarray] | None = None,
-) -> Series:
-    """Join the segments. `wanted`, if given, says at which times scores will be read; others are left out."""
-    events, correction, dip_numbers, blocks = scores.segments, scores.tail, scores.owners, []
-    for scored in events:
-        times = scored.segment.time[::LANES]
-        blocks.append(np.arange(len(times)) if wanted is None else np.flatnonzero(wanted(times)))
-    first_rows = 1 + LANES * np.cumsum([0, *map(len, blocks)])
-    # Of the full size whatever is wanted, so that the same memory serves again.
-    table = recycled(1 + sum(len(scored.snr) for scored in events), 2, N_ROWS)[: first_rows[-1]]
+def connect(scores: Corrected, axis: Axis, mapper: Mapper = serial) -> Series:
+    """Join the segments."""
+    segments, correction = scores.segments, scores.tail
+    first_rows = 1 + np.cumsum([0, *(len(scored.snr) for scored in segments)])
+    table, codes = recycled(first_rows[-1], 2, N_ROWS), np.zeros(axis.n_ticks, dtype=np.int32)
     table[0] = 0
-    codes = np.zeros(axis.n_ticks, dtype=np.int32)
-    owners = np.full(len(table), NO_DIP, dtype=np.int32)
-    for index, numbers in enumerate(dip_numbers):
-        owners[first_rows[index] : first_rows[index + 1]] = numbers.reshape(-1, LANES)[blocks[index]].ravel()
+    owners = np.concatenate([[NO_DIP], *scores.owners], dtype=np.int32)
     tailed = bool(correction.xi.any())
     xi = _room_for_xi((np.arange(len(table)) > 0) if tailed else owners != NO_DIP, tailed)
 
     def lay_out(index: int) -> None:
-        scored, first_row = events[index], first_rows[index]
+        scored, first_row = segments[index], first_rows[index]
         snr = scored.snr if correction.snr is None else _ranked(scored.snr, correction.snr)
-        _lay_out(snr, scored.weight, blocks[index], table[first_row:])
+        _lay_out(snr, scored.weight, table[first_row:])
         if tailed:
-            _correct_tail(snr, scored.weight, correction.xi, correction.xi_core, blocks[index], xi.values[first_row:])
+            _correct_tail(snr, scored.weight, correction.xi, correction.xi_core, xi.values[first_row:])
         first, segment_codes = axis.ticks_of(scored.segment)
-        block_rows = np.zeros(len(snr) // LANES, dtype=np.int64)
-        block_rows[blocks[index]] = first_row + LANES * np.arange(len(blocks[index]))
-        _point_to_rows(segment_codes, block_rows, codes[first:])
+        codes[first : first + len(segment_codes)] = segment_codes + (int(first_row) << SHIFT_BITS)
 
-    mapper(lay_out, range(len(events)))
+    mapper(lay_out, range(len(segments)))
     _correct_dips(owners, scores.rates.xi, table, xi)
     return Series(axis, codes, table, xi, owners, scores.rates)
 
@@ -160,38 +146,25 @@ def _nearest_samples(position: np.ndarray, codes: np.ndarray) -> None:
 
 
 @kernel
-def _point_to_rows(segment_codes: np.ndarray, block_rows: np.ndarray, codes: np.ndarray) -> None:
-    span = LANES << SHIFT_BITS
-    for tick in range(len(segment_codes)):
-        row = block_rows[segment_codes[tick] // span]
-        if row:
-            codes[tick] = (row << SHIFT_BITS) + segment_codes[tick] % span
-
-
-@kernel
-def _lay_out(snr: np.ndarray, weight: np.ndarray, blocks: np.ndarray, table: np.ndarray) -> None:
-    """Write `blocks` of `LANES` cadences to consecutive rows of `table`."""
-    for row in range(len(blocks) * LANES):
-        at = (blocks[row // LANES] * LANES + row % LANES) * N_ROWS
+def _lay_out(snr: np.ndarray, weight: np.ndarray, table: np.ndarray) -> None:
+    for row in range(len(snr)):
+        at = row * N_ROWS
         weights = load(weight, at, N_ROWS)
         store(table, row * ROW_LENGTH + SCORE * N_ROWS, load(snr, at, N_ROWS) * weights)
         store(table, row * ROW_LENGTH + VARIANCE * N_ROWS, weights * weights)
 
 
 @kernel
-def _correct_tail(
-    snr: np.ndarray, weight: np.ndarray, tables: np.ndarray, core: np.ndarray, blocks: np.ndarray, xi: np.ndarray
-) -> None:
-    """Write the ξ of the same blocks: from the polynomials `core`, and from the `tables` where those do not serve."""
-    for row in range(len(blocks) * LANES):
-        t = blocks[row // LANES] * LANES + row % LANES
+def _correct_tail(snr: np.ndarray, weight: np.ndarray, tables: np.ndarray, core: np.ndarray, xi: np.ndarray) -> None:
+    """Write each ξ: from the polynomials `core`, and from the `tables` where those do not serve."""
+    for t in range(len(snr)):
         scores, term = load(snr, t * N_ROWS, N_ROWS), load(core, (CORE_TERMS - 1) * N_ROWS, N_ROWS)
         for power in range(CORE_TERMS - 2, -1, -1):
             term = term * (scores * scores) + load(core, power * N_ROWS, N_ROWS)
-        store(xi, row * N_ROWS, where_positive(load(weight, t * N_ROWS, N_ROWS), term))
+        store(xi, t * N_ROWS, where_positive(load(weight, t * N_ROWS, N_ROWS), term))
         for lane in range(N_ROWS if largest(scores * scores) > CORE_SNR**2 else 0):
             if abs(snr[t, lane]) > CORE_SNR and weight[t, lane] > 0:
-                xi[row, lane] = look_up(tables, ROW_TEMPLATE[lane], snr[t, lane])
+                xi[t, lane] = look_up(tables, ROW_TEMPLATE[lane], snr[t, lane])
 
 
 @kernel

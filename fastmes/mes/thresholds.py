@@ -1,7 +1,7 @@
 """The IMES that noise reaches on a stated share of stars, in the periods that one search tries.
 
 Noise gives peaks at a rate that is proportional to the number of ephemerides that differ, and that falls exponentially
-with IMES less the period's prior. `python -m bench.nulls threshold` fits the constants to searches of real noise.
+with IMES less the period's prior. `python -m bench.thresholds fit` fits the constants to searches of real noise.
 """
 
 from dataclasses import dataclass
@@ -62,10 +62,12 @@ class Thresholds:
         """Of the range that is searched, for strict ephemerides."""
         return tuple(band._replace(threshold=self.at((band.low_d + band.high_d) / 2)) for band in self.searched)
 
-    def band(self, period_d: float) -> PeriodBand:
+    def is_searched(self, period_d: float) -> bool:
         """A fit may move a period at the edge of the range just past it."""
-        inside = self.searched[0].low_d / 1.001 <= period_d <= self.searched[-1].high_d * 1.001
-        bands = self.searched if inside else self.elsewhere
+        return self.searched[0].low_d / 1.001 <= period_d <= self.searched[-1].high_d * 1.001
+
+    def band(self, period_d: float) -> PeriodBand:
+        bands = self.searched if self.is_searched(period_d) else self.elsewhere
         return bands[0] if period_d < bands[0].high_d else bands[-1]
 
     def at(self, period_d: float, wanders: bool = False) -> float:

@@ -16,7 +16,7 @@ Finder = Callable[[StarContext], Iterable[Signal]]
 
 class Findings(NamedTuple):
     signals: list[Signal]  # all that are at least marginal, and the detected events
-    best_trigger: Signal | None  # of the last round
+    best_trigger: Signal | None  # of the last round, among those that are not marginal
     residual: StarContext  # that the last round searched, which has lost the strong signals
 
 
@@ -35,8 +35,8 @@ def find_signals(star: StarContext, finders: Sequence[Finder]) -> Findings:
     signals = _with_all([], [*trains, *filter(_is_unmasked, signals), *proposals], residual)
     noise = residual.hiding(hidden_of(signals))
     signals = _with_all([], fitted_together(noise, signals, every=False), noise)
-    best_trigger = max((signal for signal in proposals if signal.peak), key=lambda signal: signal.imes, default=None)
-    return Findings(signals, best_trigger, residual)
+    rest = (signal for signal in proposals if signal.peak and not _is_marginal(signal, residual))
+    return Findings(signals, max(rest, key=lambda signal: signal.imes, default=None), residual)
 
 
 def confirmed(signal: Signal, residual: StarContext) -> Signal:
@@ -91,9 +91,13 @@ def _with_all(signals: Sequence[Signal], found: Iterable[Signal], star: StarCont
     """`signals`, and those `found` that are at least marginal or may prove so."""
     signals = list(signals)
     for signal in found:
-        if signal.provisional or signal.event or signal.imes >= star.thresholds.marginal(signal.planet.period_d):
+        if signal.provisional or _is_marginal(signal, star):
             signals = merged(signals, signal, star.axis.span_d, star.config)
     return signals
+
+
+def _is_marginal(signal: Signal, star: StarContext) -> bool:
+    return bool(signal.event) or signal.imes >= star.thresholds.marginal(signal.planet.period_d)
 
 
 def _is_detected(signal: Signal, star: StarContext) -> bool:

@@ -85,7 +85,7 @@ def _joined(known: Signal, new: Signal, config: Config) -> Signal:
 
 
 def _is_tuned(shorter: Planet, longer: Planet, config: Config) -> bool:
-    """Whether they could be harmonics of one period. A star turns at nearly that of a close orbit, and its spots drift."""
+    """Whether they could be harmonics of one period. A star turns at nearly that of a close orbit."""
     settings, ratio = config.duplicates, longer.period_d / shorter.period_d
     near = Fraction(ratio).limit_denominator(MOST_HARMONIC)
     share = SYNCHRONOUS_SHARE if near in (1, 2) else settings.wave_period_share

@@ -32,6 +32,7 @@ DECIDED_SIGMAS = 2.0
 MEASURED_LOG_ERROR = 1.0  # a foreground with a greater error rests on one injection at most
 FEW_TRANSITS = 6
 FAP_PERIODS = 2000
+MOST_DETECTED_FAP = 0.01  # shuffled, three deep transits line up again far more often than the stated share
 THRESHOLD_STEPS = np.arange(-1000, 10_000) / 10  # from a candidate's IMES
 EVIDENCE_PAST_TRIGGER = 35.0
 EVIDENCE_BINS = 10  # bins of the tally in one of the figure
@@ -235,11 +236,12 @@ def _false_alarm(trials: Trials, tally: Tally, found: Odds) -> dict[str, Any]:
         return false_alarm(tally, found, imes - priors, (high_d - low_d) / np.ptp(trials.window_d))
 
     fap, share = fap_at(candidate.imes), alarms.short_share if low_d < alarms.long_from_d else alarms.long_share
-    if star.config.threshold is not None or (fap <= share) == candidate.detected:
+    limit = max(share, MOST_DETECTED_FAP) if candidate.detected else share
+    if star.config.threshold is not None or (fap <= limit) == candidate.detected:
         return {"fap": fap}
     steps = candidate.imes + THRESHOLD_STEPS
     threshold = float(steps[min(bisect_left(steps, True, key=lambda imes: fap_at(imes) <= share), len(steps) - 1)])
-    return {"fap": fap, "threshold": threshold, "detected": fap <= share}
+    return {"fap": fap, "threshold": threshold, "detected": not candidate.detected}
 
 
 def _weighed(trials: Trials, tally: Tally, found: Odds) -> Candidate:

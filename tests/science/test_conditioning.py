@@ -4,18 +4,20 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from science_helpers import DEFAULT, NOISE_PPM, PAPER, gaussian, segment_of
+from science_helpers import DEFAULT, NOISE_PPM, PAPER, days, gaussian, segment_of, white, with_planet
 from scipy.linalg import toeplitz
 
+import fastmes
 from fastmes.conditioning.detrend import trend
 from fastmes.conditioning.gaps import inpaint, inpainter, interpolate
 from fastmes.conditioning.outliers import distance_to, flux_outliers, robust_scatter
-from fastmes.conditioning.psd import measure_psd, welch
+from fastmes.conditioning.psd import measure_psd, smoothed, welch
 from fastmes.conditioning.whitening import whiten
 from fastmes.data.lightcurve import KEPLER_CADENCE_D
 from fastmes.kernels.fft import fast_size, filtered, series_of, spectra_of, spectrum_of
 from fastmes.kernels.filters import inverse_covariance, whitening_taps
 from fastmes.population.noise import typical_psd
+from fastmes.population.planet import Planet
 
 TRUE_PSD = (1e-6 * NOISE_PPM) ** 2 * typical_psd(np.fft.rfftfreq(128, KEPLER_CADENCE_D))
 
@@ -147,3 +149,23 @@ def test_robust_scatter_is_the_median_of_nonzero_sizes(values):
     sizes = np.sort([abs(value) for value in values if value])
     found = robust_scatter(np.array(values, dtype=float), np.ones(len(values), dtype=bool))
     assert found == pytest.approx(1.4826 * sizes[len(sizes) // 2])
+
+
+@pytest.mark.parametrize("red", [0.0, 30.0])
+def test_the_smooth_psd_is_nearer_to_the_truth_than_its_bins_are_and_keeps_a_line(red):
+    rng, frequency = np.random.default_rng(0), np.fft.rfftfreq(128)
+    truth, slices = 1 + red / (1 + (frequency / 0.03) ** 2), 18
+    bins = truth * rng.gamma(slices / 1.4, 1.4 / slices, (50, len(truth)))
+    smooth = np.array([smoothed(row, slices) for row in bins])
+    assert np.log(smooth / truth)[:, 1:].std() < 0.5 * np.log(bins / truth).std()
+    assert smoothed(bins[0] * np.where(np.arange(65) == 30, 40, 1), slices)[30] > 20 * truth[30]
+
+
+@pytest.mark.parametrize("flattened", [False, True])
+def test_flattening_is_noticed_and_undone(flattened):
+    curve = with_planet(white(days(27), 150, 1), Planet(3.3, 1401.0, 3.5, 500.0))
+    window = np.hanning(25) / np.hanning(25).sum()
+    result = fastmes.search(replace(curve, flux=curve.flux - flattened * np.convolve(curve.flux - 1, window, "same")))
+    assert any("flattened" in note for note in result.notes) == flattened
+    found = result.candidates[0]
+    assert (found.detected, found.disposition, found.period_d) == (True, "candidate", pytest.approx(3.3, abs=0.01))

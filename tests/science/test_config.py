@@ -10,9 +10,13 @@ from fastmes.settings.config import Peaks
 
 
 def test_a_config_takes_what_it_is_not_given_from_its_preset():
-    assert (fastmes.Config(preset="default"), fastmes.Config()) == (DEFAULT, PAPER)
-    assert fastmes.Config(preset="default", threshold=70) == replace(DEFAULT, threshold=70.0)
-    assert (DEFAULT.method, PAPER.method) == (4, 1)
+    assert (fastmes.Config(preset="default"), fastmes.Config(), fastmes.Config(preset="paper")) == (
+        DEFAULT,
+        DEFAULT,
+        PAPER,
+    )
+    assert fastmes.Config(threshold=70) == replace(DEFAULT, threshold=70.0)
+    assert (DEFAULT.method, PAPER.method) == (5, 1)
 
 
 @pytest.mark.parametrize(
@@ -30,23 +34,14 @@ def test_settings_check_themselves_however_they_are_made(build):
         build()
 
 
-@pytest.mark.parametrize(
-    ("group", "name", "value"),
-    [
-        ("tail", "rescore", True),
-        ("tail", "rescore", False),
-        ("vetoes", "deep_mismatch", 0.2),
-        ("vetoes", "step_snr", 5),
-    ],
-)
-def test_a_setting_that_no_longer_acts_is_accepted_and_says_so_once(caplog, group, name, value):
+def test_a_setting_that_only_the_paper_uses_is_accepted_and_says_so_once(caplog):
     say_once.cache_clear()
     DEFAULT.updated(DEFAULT.to_dict())
     PAPER.updated({"vetoes": {"step_snr": 5}})
     assert not caplog.text
     for _ in range(2):
-        assert getattr(getattr(DEFAULT.updated({group: {name: value}}), group), name) == value
-    assert caplog.text.count(f"{group}.{name} no longer acts") == 1
+        assert DEFAULT.updated({"vetoes": {"step_snr": 5}}).vetoes.step_snr == 5
+    assert caplog.text.count("vetoes.step_snr does not act") == 1
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -65,7 +60,7 @@ def test_settings_come_from_toml_and_round_trip(tmp_path, encoding):
         ("[noise]\nslice_cadences = 100", "power of two"),
         ("[vetoes]\nmin_observed = nan", "must be from"),
         ("[tail]\nmethod = 'x'", "one of"),
-        ("[tail]\nrescore = 1", "type bool"),
+        ("[glitches]\nmodel = 1", "type bool"),
         ("tail = 3", "group of settings"),
         ("preset = 'paper'", "--preset"),
         ("= =", "line 1"),

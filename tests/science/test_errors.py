@@ -4,15 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from science_helpers import DEFAULT, gaussian, planet_of_snr, star_of, with_planet
+from science_helpers import DEFAULT, fitted_signal, gaussian, planet_of_snr, star_of, with_planet
 
 import fastmes
-from fastmes.finders.proposal import Proposal
 from fastmes.population.chords import chords_of
 from fastmes.population.planet import Planet
 from fastmes.population.shapes import SOLAR_LIMB_DARKENING, hidden_light, transit_shape
 from fastmes.report.numbers import cell
-from fastmes.signals.accept import accept
 from fastmes.signals.estimates import estimate
 from fastmes.signals.posterior import exposed_dips
 from fastmes.signals.residuals import residuals_of
@@ -24,7 +22,7 @@ PLANET = planet_of_snr(CURVE, 40, 11.3, 135.0, 4.0)
 
 def signal_of(curve, planet):
     star = star_of(curve, DEFAULT)
-    return accept(star, Proposal(planet), aliases=False), star
+    return fitted_signal(star, planet), star
 
 
 @pytest.mark.parametrize("depth", [1e-4, 1e-2, 0.4])
@@ -42,7 +40,7 @@ def test_every_chord_has_the_depth_and_its_exposed_dip_is_batmans(depth):
 def test_stacks_give_the_chi2_of_the_whole_light_curve(period_d):
     planet = planet_of_snr(CURVE, 30, period_d, 141.9, 3.0)
     signal, star = signal_of(with_planet(CURVE, planet), planet)
-    fit, residuals = signal.planet, list(residuals_of(signal, star))
+    fit, residuals = signal.planet, list(residuals_of(signal.planet, signal.fit.whitened, star))
     stacks, (noise, dip, scatter) = stacks_of(residuals, fit, star.host), residuals[0]
     for other in (replace(fit, duration_h=1.15 * fit.duration_h), replace(fit, depth_ppm=0.8 * fit.depth_ppm)):
         change = other.dip(noise.segment.time, CURVE.cadence_d, star.host) - dip

@@ -7,7 +7,6 @@ from scipy.special import logsumexp
 
 import fastmes
 from fastmes.conditioning.whitening import whiten
-from fastmes.finders.proposal import trigger_near
 from fastmes.mes import cells, evidence
 from fastmes.mes.series import SHIFT_BITS
 from fastmes.population.planet import Planet
@@ -15,9 +14,11 @@ from fastmes.ses import dips, glitches, layers
 from fastmes.ses.correction import CORE_SNR
 from fastmes.ses.layers import layers_of
 from fastmes.ses.matched_filter import row_durations
+from fastmes.signals.triggers import trigger_near
 
 SETTINGS, RANGE_D = DEFAULT.glitches, (99, 101)
 QUIET = gaussian(quarters=7, seed=3)
+THRESHOLD = star_of(QUIET, DEFAULT).thresholds.at(100.0)
 TIMES = 150.0 + 100 * np.arange(7)
 
 
@@ -28,7 +29,7 @@ def transits(snrs, times=TIMES):
 
 
 def peak_of(star):
-    return trigger_near(star, Planet(100.0, TIMES[0], 6.0, 0.0), star.series, star.grid(RANGE_D)).peak
+    return trigger_near(Planet(100.0, TIMES[0], 6.0, 0.0), star.series, star.grid(RANGE_D), star.config).peak
 
 
 def imes_of(planets):
@@ -67,7 +68,7 @@ def test_a_cell_is_weighed_as_the_plain_model_says_at_its_best_depth(snrs):
     floor = np.where(score < depth * variance, snr2 + xi - SETTINGS.spoilt_snr2, 0)
     plain = np.maximum(depth * (2 * score - depth * variance) + xi, floor).sum(axis=1)
     assert lanes.cmes[peak.template] == pytest.approx(plain.max(), abs=0.01)
-    assert peak.imes > DEFAULT.threshold
+    assert peak.imes > THRESHOLD
 
 
 def test_sharing_out_reaches_the_plain_fixed_point():
@@ -117,9 +118,7 @@ def test_a_spoilt_transit_costs_a_bounded_amount_however_deep_the_others():
 
 
 def test_events_that_agree_outscore_those_that_only_line_up():
-    assert (
-        imes_of(transits([20, 0, 0, 20, 0, 20, 20])) > DEFAULT.threshold > imes_of(transits([8, 0, 0, 20, 0, 60, 200]))
-    )
+    assert imes_of(transits([20, 0, 0, 20, 0, 20, 20])) > THRESHOLD > imes_of(transits([8, 0, 0, 20, 0, 60, 200]))
 
 
 def test_a_star_that_makes_such_dips_weighs_them_less():

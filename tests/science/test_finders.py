@@ -52,16 +52,15 @@ def test_a_grazing_giant_that_fits_no_template_is_found_and_fitted():
     assert (found.depth_ppm, found.duration_h) == pytest.approx((GRAZING.depth_ppm, GRAZING.duration_h), rel=0.05)
 
 
-def test_outside_the_range_it_is_masked():
-    result = fastmes.search(with_planet(ACTIVE, GRAZING), period=(100, 110))
-    assert [mask.period_d for mask in result.masked] == pytest.approx([GRAZING.period_d], abs=0.005)
-    assert not any(one.detected for one in result.candidates)
+def test_outside_the_range_it_is_listed_too():
+    (found,) = fastmes.search(with_planet(ACTIVE, GRAZING), period=(100, 110)).candidates
+    assert found.detected and found.period_d == pytest.approx(GRAZING.period_d, abs=0.005)
 
 
 def test_the_same_dips_at_irregular_times_are_events_and_no_train():
     times = (200.0, 531.0, 869.0, 1180.0, 1533.0)
     curve = with_planet(ACTIVE, *(replace(GRAZING, period_d=1e4, epoch=time) for time in times))
-    assert all(one.trigger.imes < DEFAULT.marginal_imes for one in strong_events(star_of(curve, DEFAULT)))
+    assert all(signal.imes < 49 for signal in strong_events(star_of(curve, DEFAULT)))
     assert sorted(event.epoch for event in fastmes.search(curve, period=RANGE_D).events) == pytest.approx(
         times, abs=0.01
     )

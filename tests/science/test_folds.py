@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
+from random_systems import best_in
 from science_helpers import DEFAULT, PAPER, gaussian, planet_of_snr, star_of, with_planet
 from scipy import ndimage
 from scipy.special import logsumexp
@@ -15,7 +16,6 @@ from scipy.special import logsumexp
 import fastmes
 from fastmes.bank.templates import N_SHORT, N_TEMPLATES, ROW_SHIFT, ROW_TEMPLATE
 from fastmes.data.lightcurve import KEPLER_CADENCE_D
-from fastmes.finders.periodic import fold
 from fastmes.kernels.jit import OPTIONS
 from fastmes.mes import cells, maxima, peaks
 from fastmes.mes.exhaustive import chunk_ranges, mmes_map
@@ -53,7 +53,7 @@ def plain_terms(star, period_d, epoch):
 
 def test_the_fold_equals_the_papers_sums(star):
     grid, axis, rng = star.grid((39, 41)), star.axis, np.random.default_rng(0)
-    best, _ = fold(star, (39, 41))
+    best = best_in(star, (39, 41))
     drawn = [
         (int(best.peak.number), int(best.peak.phase)),
         *zip(rng.integers(grid.first, grid.last, 12), rng.integers(-950, 950, 12), strict=True),
@@ -71,7 +71,7 @@ def test_the_fold_equals_the_papers_sums(star):
 
 
 def test_imes_is_the_integral_over_the_peak_plus_the_prior(star):
-    best, grid = fold(star, (39, 41))[0], star.grid((39, 41))
+    best, grid = best_in(star, (39, 41)), star.grid((39, 41))
     number, phase = int(best.peak.number), int(best.peak.phase)
     surface = mmes_map(star.series, grid, number - 40, number + 40, floor=-np.inf)
     regions, _ = ndimage.label(surface >= surface.max() / 2, np.ones((3, 3)))
@@ -211,7 +211,7 @@ def test_the_screen_gives_the_exhaustive_answer(config):
         planet = planet_of_snr(curve, rng.uniform(9, 14), period_d, 135 + rng.uniform(0, period_d), rng.uniform(1.5, 8))
         fast = star_of(with_planet(curve, planet), config)
         screened, oracle = (
-            fold(fast, (period_d * 0.996, period_d * 1.004), exhaustive)[0] for exhaustive in (False, True)
+            best_in(fast, (period_d * 0.996, period_d * 1.004), exhaustive) for exhaustive in (False, True)
         )
         assert screened.imes <= oracle.imes + 1e-6
         if oracle.imes > 40:
@@ -242,7 +242,7 @@ def test_depth_veto_loses_two_percent_of_true_planets(count):
 def test_the_tail_of_a_peak_in_the_next_chunk_is_not_a_trigger():
     curve = gaussian(quarters=4, seed=5)
     star = star_of(with_planet(curve, planet_of_snr(curve, 11, 0.35 * 150 + 0.003, 140.0, 9.0)))
-    best, grid = fold(star, (52, 53))[0], star.grid((52, 53))
+    best, grid = best_in(star, (52, 53)), star.grid((52, 53))
     side = -1 if best.planet.period_d > 52.5 else 1
     tail = np.array([grid.number(52.5) + 2 * side])
     assert grid.chunk(grid.period_d(tail))[0] != grid.chunk(best.planet.period_d)
@@ -256,6 +256,6 @@ def test_three_strong_transits_are_scored_where_they_are_strongest():
         curve = gaussian(quarters=8, seed=seed)
         star = star_of(with_planet(curve, planet_of_snr(curve, 12, 240.0, 200.0, 9.0)), DEFAULT)
         uncorrected = replace(star, config=DEFAULT.updated({"tail": {"method": "none"}}))
-        found, strongest = (fold(scored, (239, 241))[0] for scored in (star, uncorrected))
+        found, strongest = (best_in(scored, (239, 241)) for scored in (star, uncorrected))
         kept.append(found.peak.umes / strongest.peak.umes)
     assert np.median(kept) > 0.98

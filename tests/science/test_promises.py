@@ -50,8 +50,12 @@ def test_strong_planets_are_found(seed):
 def test_deeper_is_never_worse(seed):
     host, planet, period_d = one_planet(np.random.default_rng([2, seed]), 1)
     ladder = [replace(planet, depth_ppm=planet.depth_ppm * snr) for snr in (10, 20, 50, 200)]
-    imes = [imes_of(host.with_planet(one), one, around(one, period_d, 1.1)) for one in ladder]
+    imes = [imes_of(host.with_planet(step), step, around(step, period_d, 1.1)) for step in ladder]
     assert (np.diff(imes) > 0).all(), imes
+    # Here each transit adds the most that one can, so the score levels off.
+    deep = [replace(planet, depth_ppm=ppm) for ppm in (5e4, 1.5e5, 3e5, 5e5) if ppm > ladder[-1].depth_ppm]
+    deep_imes = [imes_of(host.with_planet(step), step, around(step, period_d, 1.1)) for step in deep]
+    assert min(deep_imes) > 0.9 * imes[-1], (imes, deep_imes)
 
 
 @seeded

@@ -20,8 +20,7 @@ def modes(time, count, amplitudes_ppm, seed=0):
 
 def fitted(curve, masks=()):
     star = star_of(curve, DEFAULT, masks)
-    fluxes = star.noise.pulsation.fluxes or [0 * segment.flux for segment in star.segments]
-    return np.concatenate([flux[segment.recorded] for flux, segment in zip(fluxes, star.segments, strict=True)])
+    return star.noise.pulsation_flux[np.concatenate([segment.recorded for segment in star.segments])]
 
 
 def test_modes_are_subtracted_to_far_under_the_noise_even_if_they_drift():

@@ -18,7 +18,7 @@ KEPLER_260_B = (8.187394, 260.8693, 3.05)
 def test_finds_kepler_260_c(data, preset):
     result = fastmes.search(fastmes.read(data / "kepler" / "002854698"), preset=preset, masks=[KEPLER_260_B])
     (best,) = result.candidates
-    assert result.period_range_d == (30, 500)
+    assert result.period_range_d == {"paper": (30, 500), "default": (0.2, pytest.approx(730, abs=1))}[preset]
     assert best.detected
     assert best.period_d == pytest.approx(76.0498, abs=0.002)
     assert best.epoch == pytest.approx(161.714, abs=0.03)
@@ -57,14 +57,16 @@ def test_noise_gives_one_undetected_trigger_and_a_mask_removes_a_planet():
     assert result.masked == [fastmes.Mask(41.0, 150.0, 5.0)]
 
 
-def test_the_usual_range_follows_the_days_observed():
-    assert fastmes.search(gaussian(quarters=1)).period_range_d == (0.5, pytest.approx(45, abs=0.1))
-    assert fastmes.search(gaussian(quarters=2)).period_range_d == (30, pytest.approx(90.5, abs=0.1))
+def test_the_usual_range_is_all_periods_but_for_the_paper():
+    for quarters, papers_d, longest_d in ((1, 0.5, 45), (2, 30, 90.5)):
+        curve, longest_d = gaussian(quarters=quarters), pytest.approx(longest_d, abs=0.1)
+        assert fastmes.search(curve).period_range_d == (0.2, longest_d)
+        assert fastmes.search(curve, preset="paper").period_range_d == (papers_d, longest_d)
 
 
 @pytest.mark.parametrize("period", [(30, 500), (40, 20), (0.01, 5), (-1, 5), (np.nan, 9), (5, np.inf), (5,), "ab"])
 def test_an_impossible_range_is_refused(period):
-    with pytest.raises(fastmes.InputError, match=r"from 0.5 to 44.9\d d|two numbers"):
+    with pytest.raises(fastmes.InputError, match=r"from 0.2 to 44.9\d d|two numbers"):
         fastmes.search(gaussian(quarters=1), period=period)
 
 

@@ -1,17 +1,13 @@
 """The preset `default`: every planet, at its right period and size, with flags."""
 
 from dataclasses import replace
-from unittest.mock import Mock
 
 import numpy as np
 import pytest
-from science_helpers import DEFAULT, NOTCHES_ONLY, detections, gaussian, star_of, with_planet
+from science_helpers import DEFAULT, NOTCHES_ONLY, detections, fitted_signal, gaussian, star_of, with_planet
 
 import fastmes
-from fastmes.finders import periodic
-from fastmes.finders.proposal import Proposal
 from fastmes.population.planet import Planet
-from fastmes.signals.accept import accept
 from fastmes.signals.fit import fit_transit
 
 QUIET = gaussian(quarters=4, seed=1)
@@ -37,19 +33,18 @@ def test_finds_and_fits_every_planet_at_any_depth():
 
 
 @pytest.mark.parametrize("outside", [Planet(4.4, 133, 3, 3000), Planet(110.0, 140, 8, 3000), Planet(21.0, 140, 4, 900)])
-def test_a_strong_signal_outside_the_range_is_masked_and_does_not_alias(outside):
+def test_a_strong_signal_outside_the_range_is_judged_and_does_not_alias(outside):
     result = fastmes.search(with_planets(outside), period=(30, 70))
-    assert [(mask.source, round(mask.period_d, 2)) for mask in result.masked] == [("found", outside.period_d)]
-    assert not result.candidates[0].detected
-    assert f"outside the range of 30-70 d, and masked: period {result.masked[0].period_d:.5f} d" in result.notes[-1]
+    assert [(round(found.period_d, 2), found.detected, found.disposition) for found in result.candidates] == [
+        (outside.period_d, True, "candidate")
+    ]
+    assert result.masked == []
 
 
 @pytest.mark.parametrize("factor", [1 / 3, 1 / 2, 2, 5])
 def test_a_multiple_or_fraction_settles_on_the_true_period(factor):
     planet = Planet(12.0, 135, 4, 500)
-    settled = accept(
-        star_of(with_planets(planet), DEFAULT), Proposal(replace(planet, period_d=12 * factor), asked_for=True)
-    ).planet
+    settled = fitted_signal(star_of(with_planets(planet), DEFAULT), replace(planet, period_d=12 * factor)).planet
     assert (settled.period_d, settled.depth_ppm) == (pytest.approx(12, abs=2e-3), pytest.approx(500, rel=0.1))
 
 
@@ -113,9 +108,8 @@ def test_rolling_band_is_flagged_by_period_and_by_cadence_flags():
 
 
 def test_a_real_binary_is_not_reported_at_four_times_its_period(data):
-    result = fastmes.search(fastmes.read(data / "kepler" / "001026032"))
-    assert result.masked[0].period_d == pytest.approx(8.46044, abs=1e-4)
-    assert not any(one.detected for one in result.candidates)
+    (found,) = detections(fastmes.read(data / "kepler" / "001026032"), (30, 500))
+    assert (found.period_d, found.disposition) == (pytest.approx(8.46044, abs=1e-4), "false_positive")
 
 
 @pytest.mark.parametrize(
@@ -133,10 +127,9 @@ def test_known_planets_in_other_formats(data, folder, period, expected):
     assert [one.period_d for one in found] == pytest.approx(expected, rel=3e-4)
 
 
-def test_every_detection_on_a_pulsator_is_measured_even_when_later_masks_cover_it(data):
-    found = detections(fastmes.read(data / "kepler" / "002985022"), (0.5, 1.5), config=NOTCHES_ONLY)
-    assert len(found) > 1
-    assert all("coherent_variability" in one.flags for one in found)
+def test_a_pulsator_is_one_signal_even_if_its_modes_are_left_in(data):
+    (found,) = detections(fastmes.read(data / "kepler" / "002985022"), (0.5, 1.5), config=NOTCHES_ONLY)
+    assert "coherent_variability" in found.flags
 
 
 def test_a_deep_transit_survives_another_planets_mask_over_part_of_it():
@@ -162,26 +155,9 @@ def test_a_long_transit_that_swamps_the_psd_is_reported_whole():
 
 def test_a_fit_that_starts_at_the_highest_impact_still_converges():
     planet = Planet(73.9, 140, 1.82, 73_000, 0.81)
-    hidden = star_of(with_planets(planet), DEFAULT).hiding(planet)
-    whitened = [noise.revealing(noise.segment.hidden & noise.segment.observed) for noise in hidden.whitened]
-    fitted = fit_transit(whitened, replace(planet, duration_h=2.8, depth_ppm=0.0, impact=0.99), QUIET.star)
+    hidden = star_of(with_planets(planet), DEFAULT).hiding([planet])
+    fitted = fit_transit(hidden.whitened, replace(planet, duration_h=2.8, depth_ppm=0.0, impact=0.99), QUIET.star)
     assert (fitted.duration_h, fitted.depth_ppm) == pytest.approx((planet.duration_h, planet.depth_ppm), rel=0.02)
-
-
-def test_an_exhaustive_search_screens_the_periods_outside_its_range(monkeypatch):
-    folds, best_trigger = [], periodic.best_trigger
-
-    def noted(series, grid, *rest):
-        folds.append(round(float(grid.period_d(grid.last))))
-        return best_trigger(series, grid, *rest)
-
-    exhaustive = Mock(wraps=periodic.exhaustive_maxima)
-    monkeypatch.setattr(periodic, "best_trigger", noted)
-    monkeypatch.setattr(periodic, "exhaustive_maxima", exhaustive)
-    all_marginal = DEFAULT.updated({"signals": {"marginal_imes": 0, "max_count": 1}})
-    fastmes.search(QUIET, period=(50, 50.1), config=all_marginal, exhaustive=True)
-    assert max(folds) > 100
-    assert exhaustive.call_count == 1
 
 
 def test_three_deep_transits_in_one_month_are_detected():

@@ -12,7 +12,7 @@ from fastmes.conditioning.outliers import distance_to
 from fastmes.conditioning.whitening import whiten
 from fastmes.ses import artefacts, correction, shape, vetoes
 from fastmes.ses.matched_filter import Filtered, matched_filter, row_durations, row_supports
-from fastmes.ses.variance import CLIP_SNR, PRIOR_CADENCES, local_scales, renormalise
+from fastmes.ses.variance import CLIP_SNR, PRIOR_CADENCES, local_scales, rescale
 
 ROW = CENTRED_ROWS[np.searchsorted(load_bank().duration_cadences, 11)]
 
@@ -131,7 +131,7 @@ def test_artefact_filters_equal_plain_correlations():
 
 def test_the_extremes_are_those_of_the_rescaled_scores(segment):
     filtered = matched_filter(whiten(segment, PAPER), 0.5)
-    highest, brightest = renormalise(filtered, PAPER.variance)
+    highest, brightest = rescale(filtered, local_scales(filtered, PAPER.variance))
     np.testing.assert_array_equal([highest, -brightest], [filtered.snr.max(axis=1), filtered.snr.min(axis=1)])
 
 
@@ -175,7 +175,7 @@ def vetted(segment, added=0.0):
     """The scores, and the verdict on each, by row and cadence."""
     whitened = whiten(replace(segment, flux=segment.flux + added), PAPER)
     filtered = matched_filter(whitened, PAPER.vetoes.min_observed)
-    verdict = vetoes.vet(filtered, renormalise(filtered, PAPER.variance), whitened, PAPER)
+    verdict = vetoes.vet(filtered, rescale(filtered, local_scales(filtered, PAPER.variance)), whitened, PAPER)
     return SimpleNamespace(snr=filtered.snr.T, verdict=verdict.T)
 
 

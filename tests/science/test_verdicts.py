@@ -4,15 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from science_helpers import DEFAULT, detections, gaussian, star_of, with_planet
+from science_helpers import DEFAULT, detections, fitted_signal, gaussian, star_of, with_planet
 
 import fastmes
 from fastmes.data.lightcurve import Centroids
-from fastmes.finders.proposal import Proposal
 from fastmes.population.planet import Planet
 from fastmes.report.page import page_html
-from fastmes.signals.accept import accept
-from fastmes.signals.duplicates import merged
+from fastmes.signals.relations import merged
 from fastmes.simulation import with_transits
 from fastmes.vetting.disposition import CAUTIONS, DECISIVE, disposition_of, verdict
 from fastmes.vetting.flags import FLAGS
@@ -126,7 +124,7 @@ def test_a_binarys_deeper_eclipse_is_the_signal_whichever_is_found_first():
     first = Planet(40.3, 150.0, 6.0, 30_000.0)
     second = replace(first, epoch=133.0, depth_ppm=8000.0)
     star = star_of(with_planet(CURVE, first, second), DEFAULT)
-    deeper, shallower = (accept(star, Proposal(planet), aliases=False) for planet in (first, second))
+    deeper, shallower = (fitted_signal(star, planet) for planet in (first, second))
     for earlier, later in ((deeper, shallower), (shallower, deeper)):
-        signals = merged([earlier], later, star.axis.span_d, DEFAULT)
-        assert [one.planet for one in signals if one.source is None] == [deeper.planet] and len(signals) == 2
+        (binary,) = merged([earlier], later, star.axis.span_d, DEFAULT)
+        assert binary.dips == (deeper.planet, shallower.planet)
