@@ -104,7 +104,7 @@ class StarContext:
 
     @lazy
     def thresholds(self) -> Thresholds:
-        return Thresholds.of(self.axis, self.observed_d, self.host.scaled_density, self.period_d, self.config)
+        return Thresholds.of(self.axis, self.host.scaled_density, self.period_d, self.config)
 
     @lazy
     def noise(self) -> Noise:

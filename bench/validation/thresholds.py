@@ -1,7 +1,6 @@
 """The thresholds that a search derives, against searches of real noise in data of each length."""
 
 import numpy as np
-from scipy.optimize import minimize
 
 import fastmes
 from bench.common import stars, trials
@@ -11,9 +10,8 @@ from tests.random_systems import stretch
 
 DEFAULT = fastmes.Config()
 SEARCHES = {27.0: 96, 80.0: 32, 300.0: 8, 1500.0: 8}  # of each star, by the days of data
-FITTED_SHARE = 0.1  # of the searches, from the highest
 SHARES = (0.1, 0.01, 0.001)
-DAYS, IS_LONG, OBSERVED_D, LOG_EPHEMERIDES, IMES, THRESHOLD, REJECTED_IMES = range(7)
+DAYS, IS_LONG, LOG_EPHEMERIDES, IMES, THRESHOLD, REJECTED_IMES = range(6)
 
 
 def null_trial(kic: int, days: float, index: int) -> list[list[float]]:
@@ -29,58 +27,35 @@ def null_trial(kic: int, days: float, index: int) -> list[list[float]]:
             for passes in (True, False)
         )
         count = log_ephemerides(star.axis, star.host.scaled_density, (low_d, high_d), DEFAULT, NoiseTail().slope)
-        rows.append([days, low_d >= DEFAULT.alarms.long_from_d, star.observed_d, count, kept, threshold, rejected])
+        rows.append([days, low_d >= DEFAULT.alarms.long_from_d, count, kept, threshold, rejected])
     return rows
 
 
-def null_rows(half: str, workers: int) -> tuple[list[tuple], np.ndarray]:
-    kics = stars.planet_free(half)
+def null_rows(workers: int) -> tuple[list[tuple], np.ndarray]:
+    kics = stars.planet_free("test")
     tasks = [(kic, days, index) for kic in kics for days, count in SEARCHES.items() for index in range(count)]
     found = trials.run("thresholds", null_trial, tasks, workers, [DEFAULT])
     return [task for task, rows in zip(tasks, found, strict=True) for _ in rows], np.concatenate(found)
 
 
-def levels(tail: NoiseTail, rows: np.ndarray, share: float) -> np.ndarray:
-    return tail.imes(rows[:, LOG_EPHEMERIDES], rows[:, OBSERVED_D], share)
-
-
-def show(tail: NoiseTail, rows: np.ndarray) -> None:
+def show(rows: np.ndarray) -> None:
     headings = " | ".join(f"Over the level of {share:.1%}" for share in SHARES)
     print(f"| Days | Periods | Searches | Median IMES | Median threshold | {headings} | A candidate | Rejected |")
     for days, is_long in np.unique(rows[:, [DAYS, IS_LONG]], axis=0):
         part = rows[(rows[:, DAYS] == days) & (rows[:, IS_LONG] == is_long)]
-        over = [np.sum(part[:, IMES] > levels(tail, part, share)) for share in SHARES]
+        over = [np.sum(part[:, IMES] > NoiseTail().imes(part[:, LOG_EPHEMERIDES], share)) for share in SHARES]
         over += [np.sum(part[:, column] >= part[:, THRESHOLD]) for column in (IMES, REJECTED_IMES)]
         medians = " | ".join(f"{np.median(part[:, column]):.1f}" for column in (IMES, THRESHOLD))
         print(f"| {days:g} | {('short', 'long')[int(is_long)]} | {len(part)} | {medians} |", *(f"{n} |" for n in over))
 
 
-def fit(workers: int) -> None:
-    """The constants of `NoiseTail`, on the half "fit"."""
-    _, rows = null_rows("fit", workers)
-    tail = NoiseTail()
-    for _ in range(4):  # the highest tenth depends on the constants
-        floor = levels(tail, rows, FITTED_SHARE)
-
-        def cost(values: np.ndarray, floor: np.ndarray = floor) -> float:
-            trial = NoiseTail(*values)
-            at_one = levels(trial, rows, 1.0)
-            steepness = 1 / (levels(trial, rows, np.exp(-1)) - at_one)
-            log_rate = steepness * (at_one - np.maximum(rows[:, IMES], floor))
-            return float(np.sum(np.exp(log_rate) - (rows[:, IMES] > floor) * (np.log(steepness) + log_rate)))
-
-        tail = NoiseTail(*minimize(cost, np.array(tail), method="Nelder-Mead").x.round(3).tolist())
-    print(tail)
-    show(tail, rows)
-
-
 def check(workers: int) -> None:
     """False stars on the half "test", at the thresholds that a search with no options derives."""
-    tasks, rows = null_rows("test", workers)
-    show(NoiseTail(), rows)
+    tasks, rows = null_rows(workers)
+    show(rows)
     for at in np.flatnonzero(rows[:, IMES] >= rows[:, THRESHOLD]):
         print(f"KIC {tasks[at][0]}, {tasks[at][1]:g} d, null {tasks[at][2]}: IMES {rows[at, IMES]:.1f}")
 
 
 if __name__ == "__main__":
-    trials.main([fit, check], __doc__)
+    trials.main([check], __doc__)

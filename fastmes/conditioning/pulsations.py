@@ -44,6 +44,8 @@ class Pulsation:
     """The sum of a star's modes, as a share of the flux."""
 
     fluxes: list[np.ndarray]  # for each segment; empty if the star has no mode
+    spared_d: tuple[float, ...] = ()  # the periods of the rows of harmonics that were left in, the strongest first
+    strongest_d: float = np.inf  # the period of the strongest mode
 
     def removed_from(self, segments: Sequence[Segment]) -> Sequence[Segment]:
         if not self.fluxes:
@@ -60,11 +62,11 @@ def fit_pulsation(segments: Sequence[Segment], config: Config, whole: Sequence[S
     if not config.pulsations.passes:
         return Pulsation([])
     whole = whole or segments
-    residuals, spectrum, new = _look(segments, whole, [np.zeros(1)] * len(segments), config)
+    residuals, spectrum, new, spared_d = _look(segments, whole, [np.zeros(1)] * len(segments), config)
     if not len(new):
-        return Pulsation([])
+        return Pulsation([], spared_d)
     blocks, batches = Blocks.of(segments), list[tuple[Sinusoids, np.ndarray]]()
-    model = np.zeros(blocks.seen.shape)
+    model, strongest_d = np.zeros(blocks.seen.shape), float(1 / (new[0] * spectrum.step_per_d))
     for passes_left in reversed(range(config.pulsations.passes)):
         if len(new):
             batches.append((Sinusoids(blocks, new * spectrum.step_per_d), new.astype(int)))
@@ -75,15 +77,15 @@ def fit_pulsation(segments: Sequence[Segment], config: Config, whole: Sequence[S
             residual -= wave * blocks.seen
         if not (len(new) and passes_left):
             break
-        residuals, spectrum, new = _look(segments, whole, blocks.split(model), config)
+        residuals, spectrum, new, spared_d = _look(segments, whole, blocks.split(model), config)
     # A sum of sinusoids is no model of a star that all but goes out.
-    return Pulsation(blocks.split(np.maximum(model, -0.9)))
+    return Pulsation(blocks.split(np.maximum(model, -0.9)), spared_d, strongest_d)
 
 
 def _look(
     segments: Sequence[Segment], whole: Sequence[Segment], models: Sequence[np.ndarray], config: Config
-) -> tuple[list[np.ndarray], Spectrum, np.ndarray]:
-    """What each segment's model leaves, its spectrum, and the modes to fit next."""
+) -> tuple[list[np.ndarray], Spectrum, np.ndarray, tuple[float, ...]]:
+    """What each segment's model leaves, its spectrum, the modes to fit next (in bins), and the periods to spare."""
     parts = [_fast_part(segment, model, config) for segment, model in zip(segments, models, strict=True)]
     residuals, trends = (list(series) for series in zip(*parts, strict=True))
     spectrum = _spectrum(segments, residuals)
@@ -95,7 +97,12 @@ def _look(
         cycles, cadences = joined_time(whole)[observed] * per_d, 1 / (per_d * whole[0].cadence_d)
         return _rises_as_it_dips(cycles, np.concatenate(fluxes)[observed], int(cadences))
 
-    return residuals, spectrum, _strongest_modes(spectrum, segments, is_wave, config)
+    size = 2 * len(spectrum.power)
+    lowest = max(int(np.mean(TRANSITION) * size / config.noise.slice_cadences), 1)
+    apart = APART_SEGMENTS * size / max(len(segment.time) for segment in segments)
+    modes, spacings = _lone_lines(spectrum, lowest, apart, is_wave, config.pulsations)
+    spared_d = tuple(1 / (spacing * spectrum.step_per_d) for spacing in spacings)
+    return residuals, spectrum, _between_bins(spectrum.power, modes), spared_d
 
 
 def _fast_part(segment: Segment, model: np.ndarray, config: Config) -> tuple[np.ndarray, np.ndarray]:
@@ -148,16 +155,6 @@ def _bridged(segment: Segment, residual: np.ndarray) -> np.ndarray:
     return np.where(masked, interpolate(residual, segment.observed), residual)
 
 
-def _strongest_modes(
-    spectrum: Spectrum, segments: Sequence[Segment], is_wave: Callable[[float], bool], config: Config
-) -> np.ndarray:
-    """Their frequencies, in bins and fractions of one."""
-    size = 2 * len(spectrum.power)
-    lowest = max(int(np.mean(TRANSITION) * size / config.noise.slice_cadences), 1)
-    apart = APART_SEGMENTS * size / max(len(segment.time) for segment in segments)
-    return _between_bins(spectrum.power, _lone_lines(spectrum, lowest, apart, is_wave, config.pulsations))
-
-
 def _between_bins(power: np.ndarray, bins: np.ndarray) -> np.ndarray:
     before, peak, after = (np.sqrt(power[bins + side], dtype=float) for side in (-1, 0, 1))
     return bins + (after - before) / 2 / np.maximum(2 * peak - before - after, 1e-30)
@@ -173,23 +170,28 @@ def _floor(power: np.ndarray, width: int) -> np.ndarray:
 
 def _lone_lines(
     spectrum: Spectrum, lowest: int, apart: float, is_wave: Callable[[float], bool], settings: Pulsations
-) -> np.ndarray:
-    """The bins of the strongest lines that are not a transit's harmonics."""
+) -> tuple[np.ndarray, list[float]]:
+    """The bins of the strongest lines that are not a transit's harmonics, and the spacings of those that are."""
     power, floor, _ = spectrum
     over = np.flatnonzero(2 * power[lowest:-1] > settings.snr**2 * floor[lowest:-1]) + lowest
     over = over[(power[over] >= power[over - 1]) & (power[over] >= power[over + 1])]
-    left, chosen = over[np.argsort(-power[over], kind="stable")], list[int]()
+    left = over[np.argsort(-power[over], kind="stable")]
+    chosen, lone, spared = list[int](), list[int](), list[float]()
     left = left[power[left] >= LEAKED_SHARE**2 * power[left[:1]].sum()]
     while len(left) and len(chosen) < MODES_PER_PASS:
         line = int(left[0])
         spacing = comb_spacing(power, floor, line, settings.comb_share, settings.comb_snr)
-        if spacing and not is_wave(spacing * float(_between_bins(power, left[0])) / line):
+        spacing *= float(_between_bins(power, left[0])) / line
+        # A mode that lies on the row spoils its fold, so the row is judged in the next pass.
+        waits = spacing and any(abs(mode - spacing * round(mode / spacing)) < OVERSAMPLING for mode in lone)
+        if spacing and (waits or not is_wave(spacing)):
             # The spacing is known to half a bin at this line.
             left = left[np.abs(left - spacing * np.rint(left / spacing)) > min(apart, spacing / 3) + left / line / 2]
+            spared += [spacing] * (not waits)
         else:
-            chosen.append(line)
+            chosen, lone = [*chosen, line], lone + [line] * (not spacing)
             left = left[np.abs(left - line) > apart]
-    return np.array(chosen, dtype=int)
+    return np.array(chosen, dtype=int), spared
 
 
 @kernel

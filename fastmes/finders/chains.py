@@ -13,7 +13,7 @@ from fastmes.ses.matched_filter import row_durations
 ANCHORS, FRACTIONS = 2, (1, 2, 3)  # a typical spacing of the dips is tried as so many orbits
 STEP_SHARE, MOST_STEP_SHARE = 0.04, 0.2  # of the period, by which a transit may miss for each orbit, and in all
 STRICT_DURATIONS = 0.15  # a chain whose typical transit is nearer to a strict ephemeris is left to the other finders
-LEAST_LINKED = 0.7  # of the like dips
+LINKED_FOR_STRAY = 2  # dips past the least number of transits, for each like dip that the chain leaves out
 
 
 def best_chain(star: StarContext, series: Series, free: np.ndarray) -> Trigger | None:
@@ -39,10 +39,8 @@ def _weighed(star: StarContext, series: Series, ticks: np.ndarray, period: float
     config, axis = star.config, star.axis
     duration = row_durations()[row] * axis.cadence_d / axis.tick_d
     number, linked = _linked(ticks, period)
-    if (
-        len(linked) < max(config.peaks.min_transits, LEAST_LINKED * len(ticks))
-        or duration > LONGEST_DUTY_CYCLE * period
-    ):
+    least = config.peaks.min_transits + LINKED_FOR_STRAY * (len(ticks) - len(linked))
+    if len(linked) < least or duration > LONGEST_DUTY_CYCLE * period:
         return None
     period, first = np.polyfit(number, linked, 1)
     late = linked - first - period * number

@@ -29,7 +29,7 @@ HARMONICS = (4, 8, 16, 32)
 SHARP_HARMONICS, SHARP_SIGMA_SHARE = 16, 0.8  # a sum of so many keeps this share of the best sum's excess
 MOST_POWER = 40.0  # counted from one harmonic, so that a comb outranks one loud line
 DURATIONS_CADENCES = (2.5, 5.0, 10.0, 20.0)
-TRIAL_PERIODS = 25
+TRIAL_PERIODS, PLAIN_BINS = 25, 100
 FAMILIES, LINE_BINS, LINE_SHARE = 3, 3.0, 0.002  # a line's half width is the sum of so many bins and of this share
 LEAST_REACH = 0.5
 # The PSD resolves the lines of a period under so many cadences, and whitening may leave only every second or third.
@@ -50,7 +50,10 @@ def harmonic(star: StarContext) -> Iterator[Signal]:
     """The strongest combs of harmonics whose folds are dips, at any period, whatever range was asked for."""
     with star.clock.stage("scout"):
         # With the known signals as gaps, since what their fits leave is a comb too.
-        planets = _folded_combs([scored.whitened for scored in star.noise.background], star.axis, star.config.finders)
+        whitened, settings = [scored.whitened for scored in star.noise.background], star.config.finders
+        planets = _folded_combs(whitened, star.axis, settings)
+        for period_d in () if planets else star.noise.pulsation.spared_d[:1]:
+            planets += _plain_dip(whitened, star.axis, period_d, settings)
     yield from (Signal(planet, provisional=True) for planet in planets)
 
 
@@ -100,6 +103,24 @@ def _folded_combs(whitened: Sequence[Whitened], axis: Axis, settings: Finders) -
                 if snr > max(least, best.get(family, (0.0,))[0]):
                     best[family] = snr, Planet(period * day, axis.start + phase * day, float(24 * duration * day), 0.0)
     return [planet for _, planet in sorted(best.values(), key=lambda found: -found[0])]
+
+
+def _plain_dip(whitened: Sequence[Whitened], axis: Axis, period_d: float, settings: Finders) -> list[Planet]:
+    """The dip that the flux itself shows at a period, if any. A wide one can swamp the PSD and so hide its comb."""
+    time, flux = (
+        np.concatenate(values)
+        for values in zip(
+            *((part.segment.time[part.good], part.detrended[part.good]) for part in whitened), strict=True
+        )
+    )
+    n_bins = min(int(period_d / axis.cadence_d) + 1, PLAIN_BINS)
+    bins = ((time - axis.middle) / period_d % 1 * n_bins).astype(int) % n_bins
+    fold = np.bincount(bins, flux, n_bins) / np.maximum(np.bincount(bins, minlength=n_bins), 1)
+    fold = np.median(fold) - fold
+    duty = np.mean(fold > fold.max() / 2)
+    epoch = axis.middle + period_d * (int(fold.argmax()) + 0.5) / n_bins
+    found = 0 < duty < LONGEST_DUTY_CYCLE and SHORTEST_PERIOD_D <= period_d <= settings.harmonic_longest_d
+    return [Planet(period_d, epoch, float(24 * duty * period_d), 0.0)] * bool(found)
 
 
 def _smooth_gain(psd: np.ndarray) -> np.ndarray:

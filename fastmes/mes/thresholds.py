@@ -1,7 +1,7 @@
 """The IMES that noise reaches on a stated share of stars, in the periods that one search tries.
 
 Noise gives peaks at a rate that is proportional to the number of ephemerides that differ, and that falls exponentially
-with IMES less the period's prior. `python -m bench.thresholds fit` fits the constants to searches of real noise.
+with IMES less the period's prior. `python -m bench.thresholds check` tests that on searches of real noise.
 """
 
 from dataclasses import dataclass
@@ -22,15 +22,13 @@ PERIODS = 64  # over which a band is summed
 
 
 class NoiseTail(NamedTuple):
-    """Of the highest IMES that noise gives a star."""
+    """Of the highest IMES that noise gives a star, as nulls of four years at 30-500 d show it."""
 
-    slope: float = 0.475  # e-folds of its chance, for each unit of IMES
-    log_scale: float = 2.0  # of the chance for one ephemeris, at an IMES of 0
-    # A filter that is fitted to short data learns part of each peak, and lowers IMES by this many days over its own.
-    learnt_d: float = 5.0
+    slope: float = 0.465  # e-folds of its chance for each unit of IMES
+    log_scale: float = 1.4  # of the chance for one ephemeris, at an IMES of 0
 
-    def imes(self, log_ephemerides: np.ndarray | float, observed_d: np.ndarray | float, share: float) -> np.ndarray:
-        return (log_ephemerides + self.log_scale - np.log(share)) / self.slope / (1 + self.learnt_d / observed_d)
+    def imes(self, log_ephemerides: np.ndarray | float, share: float) -> np.ndarray:
+        return (log_ephemerides + self.log_scale - np.log(share)) / self.slope
 
 
 @dataclass(frozen=True)
@@ -42,16 +40,14 @@ class Thresholds:
     config: Config
 
     @classmethod
-    def of(
-        cls, axis: Axis, observed_d: float, scaled_density: float, period_d: tuple[float, float], config: Config
-    ) -> "Thresholds":
+    def of(cls, axis: Axis, scaled_density: float, period_d: tuple[float, float], config: Config) -> "Thresholds":
         def bands(low_d: float, high_d: float) -> tuple[PeriodBand, ...]:
             alarms, tail = config.alarms, NoiseTail()
             parts = [(low_d, min(high_d, alarms.long_from_d), alarms.short_share)] * (low_d < alarms.long_from_d)
             parts += [(max(low_d, alarms.long_from_d), high_d, alarms.long_share)] * (high_d > alarms.long_from_d)
             counts = (log_ephemerides(axis, scaled_density, part[:2], config, tail.slope) for part in parts)
             return tuple(
-                PeriodBand(low, high, round(float(tail.imes(count, observed_d, share)), 1))
+                PeriodBand(low, high, round(float(tail.imes(count, share)), 1))
                 for (low, high, share), count in zip(parts, counts, strict=True)
             )
 

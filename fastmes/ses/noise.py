@@ -1,12 +1,12 @@
 """One measurement of a star's noise, and its scores with any planets subtracted in that noise."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import perf_counter
 
 import numpy as np
 
-from fastmes.conditioning.pulsations import fit_pulsation
+from fastmes.conditioning.pulsations import Pulsation, fit_pulsation
 from fastmes.conditioning.segments import (
     Segment,
     by_segment,
@@ -31,8 +31,15 @@ class Noise:
     So the filter is linear in the flux of those cadences, and a planet there can be subtracted or put back.
     """
 
-    pulsation_flux: np.ndarray  # the sum of the modes, at the cadences of `background` end to end
+    pulsation: Pulsation  # in the segments of `background`
     background: list[SingleEvents]  # of each segment that is usable, with no scores at the hidden cadences
+
+    @property
+    def pulsation_flux(self) -> np.ndarray:
+        """The sum of the modes, at the cadences of `background` end to end."""
+        return np.concatenate(
+            self.pulsation.fluxes or [np.zeros(sum(len(one.segment.time) for one in self.background))]
+        )
 
     def scores(self, less: Sequence[Planet], host: Star, config: Config, mapper: Mapper) -> list[SingleEvents]:
         """With the hidden cadences scored too."""
@@ -85,5 +92,5 @@ def measure_noise(
         started, background = perf_counter(), mapper(score, usable)
         clock.charge("conditioning", (perf_counter() - started) * sum(conditioning_s) / (sum(scoring_s) or 1))
     fluxes = dict(zip((segment.time[0] for segment in segments), pulsation.fluxes, strict=False))
-    modes = [fluxes.get(segment.time[0], np.zeros(len(segment.time))) for segment in usable]
-    return Noise(np.concatenate([np.zeros(0), *modes]), background)
+    modes = [fluxes[segment.time[0]] for segment in usable if fluxes]
+    return Noise(replace(pulsation, fluxes=modes), background)

@@ -287,6 +287,7 @@ class Flags(Group):
     pulse_share: float = within(0.25, 0, 1e6)  # `secondary_eclipse`: that over the dip's SNR
     sinusoid_share: float = within(0.3, 0, 1)  # `coherent_variability`: the excess of one sinusoid
     variation_depths: float = within(10.0, 0, 1e6)  # `coherent_variability`: modes at its period, over its depth
+    harmonics_depths: float = within(0.25, 0, 1e6)  # and a row of modes at its harmonics, over its depth
     duty_cycle: float = within(0.2, 0, 1)  # `coherent_variability`: the duration over the period
     # `coherent_variability`: to a central, circular transit; it takes an eccentricity over 0.88.
     duration_ratio: float = within(4.0, 1, 1e6)

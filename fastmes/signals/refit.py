@@ -169,7 +169,7 @@ def _fit(star: StarContext, planet: Planet, spoilt: Iterable[float] = ()) -> tup
             noise = replace(noise, good=noise.good & ~inside) if inside.any() else noise
         whitened.append(noise)
     planet = fit_transit(whitened, planet, star.host)
-    return planet, Fit(star.hidden, whitened, shown, trace(shown, planet, star.host), star.noise.pulsation_flux)
+    return planet, Fit(star.hidden, whitened, shown, trace(shown, planet, star.host), star.noise.pulsation)
 
 
 def _strong_events(scored: SingleEvents, planet: Planet, star: StarContext) -> tuple[np.ndarray, np.ndarray]:

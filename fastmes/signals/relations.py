@@ -10,8 +10,9 @@ import numpy as np
 from fastmes.population.planet import Planet
 from fastmes.settings.config import Config
 from fastmes.signals.signal import Signal
+from fastmes.signals.waves import SYNCHRONOUS_SHARE
 
-SYNCHRONOUS_SHARE, MOST_HARMONIC = 0.01, 4
+MOST_HARMONIC = 4
 CLEAR_SNR2 = 40.0  # of the transits that lie away from the other signal's, from which they stand on their own
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fastmes.conditioning.pulsations import Pulsation
 from fastmes.conditioning.whitening import Whitened
 from fastmes.data.result import Event
 from fastmes.mes.peaks import Peak
@@ -20,7 +21,7 @@ class Fit:
     whitened: Sequence[Whitened]  # with the other signals subtracted
     shown: Sequence[Whitened]  # the same, with the lesser strong events too
     trace: Trace
-    pulsation: np.ndarray  # what was subtracted at each of its cadences
+    pulsation: Pulsation  # that was subtracted
     time_errs_d: tuple[float, ...] = ()  # of the planet's times, if they lie on a smooth curve
     aliases: tuple[tuple[float, float], ...] = ()  # each period that the data allow, and its probability
 

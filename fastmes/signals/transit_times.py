@@ -1,7 +1,5 @@
 """Transit times that wander from the ephemeris."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from fastmes.population.planet import Planet
@@ -23,7 +21,7 @@ def with_measured_times(planet: Planet, trace: Trace, settings: Signals) -> Plan
     from scipy.ndimage import maximum_filter1d, median_filter  # slow to import, and few stars get this far
 
     reach = int(min(MOST_WANDER_SHARE * planet.period_d, MOST_WANDER_D) / trace.cadence_d) + 1
-    number, predicted = replace(planet, times=()).transits_between(trace.time[0], trace.time[-1])
+    number, predicted = planet.transits_between(trace.time[0], trace.time[-1])
     centre, _ = trace.nearest(predicted)
     window = np.clip(centre[:, None] + np.arange(-reach, reach + 1), 0, len(trace.time) - 1)
     late_d = trace.time[window] - predicted[:, None]
@@ -39,9 +37,10 @@ def with_measured_times(planet: Planet, trace: Trace, settings: Signals) -> Plan
     found = appeal[rows, best] > settings.timed_snr**2 / 2
     # A transit that is there at its predicted time has not moved, whatever deeper dip lies beside it.
     late_d[(np.abs(late_d) > duration_d) & (gain[:, reach] > settings.timed_snr**2 / 2)] = 0
-    moved = (gain[rows, best] - gain[:, reach] > settings.wander_snr2) & (
-        np.abs(late_d) > settings.wander_durations * duration_d + trace.cadence_d / 2
-    )
+    line = planet.epoch + number * planet.period_d
+    on_line, _ = trace.nearest(line)
+    moved = gain[rows, best] - depth * trace.weight[on_line] * (2 * trace.depth[on_line] - depth) > settings.wander_snr2
+    moved &= np.abs(predicted + late_d - line) > settings.wander_durations * duration_d + trace.cadence_d / 2
     if np.sum(found & (np.abs(late_d) > duration_d)) == 1:
         found &= np.abs(late_d) < LONE_DURATIONS * duration_d
     if found.sum() > SMOOTHED_OVER:

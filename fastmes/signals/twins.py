@@ -1,6 +1,7 @@
 """A train whose odd and even dips differ, in depth or in time, is a binary's two eclipses at twice the period.
 
-The score cannot tell, since a shallow or displaced dip counts as a spoilt transit.
+On an eccentric orbit they may also be two in every few dips of a train. The score cannot tell, since a shallow,
+displaced or missing dip counts as a spoilt transit.
 """
 
 from dataclasses import replace
@@ -11,29 +12,28 @@ from fastmes.population.planet import Planet
 from fastmes.settings.config import Config
 from fastmes.signals.trace import Trace, Transits
 
+MOST_ORBITS = 7  # of the train, in one of the binary
 LATE_SIGMA, LATE_DURATIONS = 6.0, 0.02  # by which the odd dips must come later or earlier than the even ones
 
 
 def two_eclipses(planet: Planet, trace: Trace, config: Config) -> tuple[Planet, Planet] | None:
-    """Rough planets for the deeper eclipse and for the other, if they differ."""
+    """Rough planets for the deeper eclipse and for the other, if the train's dips differ in a regular way."""
     transits = trace.transits(planet)
-    halves = [transits.number % 2 == parity for parity in (0, 1)]
-    if min(map(np.sum, halves)) < config.peaks.min_transits:
-        return None
-    halves.sort(key=lambda half: -np.median(transits.depth[half]))
-    if not (_depths_differ(transits, halves, config) or _times_differ(planet, trace, transits, halves)):
-        return None
-    first, second = (
-        replace(
-            planet,
-            period_d=2 * planet.period_d,
-            epoch=planet.epoch + planet.period_d * int(transits.number[half][0] % 2),
-            depth_ppm=max(1e6 * float(np.median(transits.depth[half])), 0.0),
-            times=(),
-        )
-        for half in halves
-    )
-    return first, second
+    for orbits in range(2, MOST_ORBITS + 1):
+        parts = [transits.number % orbits == place for place in range(orbits)]
+        if min(map(np.sum, parts)) < config.peaks.min_transits:
+            return None
+        parts.sort(key=lambda part: -np.median(transits.depth[part]))
+        halves = [parts[0], np.any(parts[2:] or parts[1:], axis=0)]
+        if _depths_differ(transits, halves, config) or (orbits == 2 and _times_differ(planet, trace, transits, halves)):
+            return _eclipse(planet, transits, parts[0], orbits), _eclipse(planet, transits, parts[1], orbits)
+    return None
+
+
+def _eclipse(planet: Planet, transits: Transits, part: np.ndarray, orbits: int) -> Planet:
+    epoch = planet.epoch + planet.period_d * int(transits.number[part][0] % orbits)
+    depth_ppm = max(1e6 * float(np.median(transits.depth[part])), 0.0)
+    return replace(planet, period_d=orbits * planet.period_d, epoch=epoch, depth_ppm=depth_ppm, times=())
 
 
 def _depths_differ(transits: Transits, halves: list[np.ndarray], config: Config) -> bool:

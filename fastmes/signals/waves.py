@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fastmes.conditioning.pulsations import Pulsation
 from fastmes.mes.cells import scores_at
 from fastmes.mes.peaks import Trigger
 from fastmes.mes.series import Series
@@ -9,33 +10,39 @@ from fastmes.population.planet import Planet
 from fastmes.settings.config import Config, Flags
 from fastmes.signals.trace import Trace
 
-LEAST_CYCLES, REPEATING_SHARE = 30, 0.5  # in fewer cycles, a planet and the rotation may keep step by chance
+TURNS = (1 / 3, 1 / 2, 1, 2)  # of the strongest mode in one period, for the two to be in step
+SYNCHRONOUS_SHARE = 0.01  # by which two periods may differ and be in step: spots drift, and lag a close orbit
+LEAST_CYCLES, ROW_SHARE = 12, 0.35  # in fewer cycles, a fold may keep that share of the variance of any modes
+ROTATION_HARMONICS = 2  # a spotted star's variance is in so many, and they are not counted
 CLIP_SNR = 4.0  # of one event in a fold, so that a glitch is no feature of it
 TRANSIT_DURATIONS = 1.5  # on each side of the transit, where the fold is not searched
 
 
-def wave_measures(planet: Planet, trace: Trace, pulsation: np.ndarray) -> dict[str, float]:
+def wave_measures(planet: Planet, trace: Trace, pulsation: Pulsation) -> dict[str, float]:
     """The share of the signal that one harmonic gives beyond a transit's, and the dip's share of the cycle.
 
-    And the `pulsation` that was subtracted, over the depth, if most of it repeats with this period.
+    And whether it is what the subtracted `pulsation` has left, of a far greater wave or of a row of harmonics.
     """
     bins, n_bins = trace.phase_bins(planet)
     data, model = (np.fft.rfft(np.bincount(bins, series, n_bins)) for series in (trace.white, trace.white_model))
     parts, expected = (data * model.conj()).real, np.abs(model) ** 2
     excess = parts / max(parts.sum(), 1e-100) - expected / max(expected.sum(), 1e-100)
-    repeating = np.sum(np.bincount(bins, pulsation) ** 2 / np.maximum(np.bincount(bins), 1)) / len(bins)
-    is_its_own = len(bins) > LEAST_CYCLES * n_bins and repeating > REPEATING_SHARE * np.mean(pulsation**2)
+    modes = np.concatenate(pulsation.fluxes or [np.zeros(len(bins))])
+    fold = np.bincount(bins, modes, n_bins) / np.maximum(np.bincount(bins, minlength=n_bins), 1)
+    row = np.sort(2 * np.abs(np.fft.rfft(fold)[1:] / n_bins) ** 2)[:-ROTATION_HARMONICS].sum()
+    in_row, depth = len(bins) > LEAST_CYCLES * n_bins and row > ROW_SHARE * modes.var(), 1e-6 * planet.depth_ppm + 1e-9
+    in_step = np.abs(np.multiply(TURNS, pulsation.strongest_d / planet.period_d) - 1).min() < SYNCHRONOUS_SHARE
     return {
         "sinusoid_share": min(excess.max(), 1.0),
         "duty_cycle": planet.duration_h / 24 / planet.period_d,
-        "variation_depths": is_its_own * 1e6 * np.sqrt(repeating) / max(planet.depth_ppm, 1e-3),
+        "variation_depths": in_step * modes.std() / depth,
+        "harmonics_depths": in_row * np.sqrt(row) / depth,
     }
 
 
 def is_smooth(measures: dict[str, float], limits: Flags) -> bool:
-    return any(
-        measures.get(name, 0.0) > getattr(limits, name) for name in ("sinusoid_share", "duty_cycle", "variation_depths")
-    )
+    names = ("sinusoid_share", "duty_cycle", "variation_depths", "harmonics_depths")
+    return any(measures.get(name, 0.0) > getattr(limits, name) for name in names)
 
 
 def brightens(trigger: Trigger, series: Series, config: Config) -> bool:

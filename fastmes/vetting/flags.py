@@ -19,7 +19,8 @@ FLAGS = {
         "or it brightens beside the dip, by {wing_share:.0%} of the dip's SNR "
         "and {wing_snr:g}σ more than the filter's wings; "
         "or one sinusoid gives {sinusoid_share:.0%} more of the signal than it would of a transit; "
-        "or the star varies at its period by over {variation_depths:g} times its depth; "
+        "or the star varies at its period by over {variation_depths:g} times its depth, "
+        "or with many harmonics by over {harmonics_depths:.0%} of it; "
         "or the dip lasts over {duty_cycle:.0%} of the period, "
         "or {duration_ratio:g} times as long as a central transit of this star.",
         (
@@ -29,6 +30,7 @@ FLAGS = {
             "wing_snr",
             "sinusoid_share",
             "variation_depths",
+            "harmonics_depths",
             "duty_cycle",
             "duration_ratio",
         ),

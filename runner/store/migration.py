@@ -48,7 +48,11 @@ def upgraded_config(stored: Mapping[str, Any]) -> Config:
 
 def resumed_config(config: Config, stored: Mapping[str, Any]) -> Config:
     """`config` for a campaign that began with the `stored` one. It keeps the range that was usual then."""
-    return changed(config, {"selection": METHOD_4_DEFAULT["selection"]}) if is_of_earlier_release(stored) else config
+    return with_earlier_range(config) if is_of_earlier_release(stored) else config
+
+
+def with_earlier_range(config: Config) -> Config:
+    return changed(config, {"selection": METHOD_4_DEFAULT["selection"]})
 
 
 def threshold_then(stored: Mapping[str, Any], wanders: bool) -> float:

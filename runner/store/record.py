@@ -10,7 +10,7 @@ from fastmes.settings.config import Config
 from ..settings import Settings
 from ..targets import file_digest
 from .encoding import dumps
-from .migration import restore_config, upgraded_config
+from .migration import restore_config, upgraded_config, with_earlier_range
 
 Record = dict[str, Any]
 
@@ -47,7 +47,8 @@ def options_of(record: Record) -> list[str]:
     usual = record_of(Settings(config=plain))
     given: Record = {"preset": config.preset != "default" and config.preset, "wandering": config.wandering.search}
     given |= {name: value for name, value in record.items() if value != usual.get(name)}
-    given |= {name: "TABLE" for name in TABLES if record.get(name)} | {"config": config != plain and "FILE.toml"}
+    given |= {name: "TABLE" for name in TABLES if record.get(name)}
+    given["config"] = config not in (plain, with_earlier_range(plain)) and "FILE.toml"
     for name, value in given.items():
         if name in ("masks", "keep"):
             words += [

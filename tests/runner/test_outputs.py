@@ -73,11 +73,11 @@ def test_the_index_ranks_links_and_escapes():
     table = candidate_table([row | dict(zip(("imes", "detected", "p_planet"), new, strict=True)) for new in changes])
     table["target"] = ["noise", "<b>", "best", "near"]
     assert list(ranked(table)["target"]) == ["best", "<b>", "near", "noise"]
-    html = index_html(table, title="<i>", counts={"done": 4}, threshold=55, links={"best": "a b.html"})
+    html = index_html(table, title="<i>", counts={"done": 4}, links={"best": "a b.html"})
     assert '<a href="a%20b.html">best</a>' in html and P_PLANET_CAVEAT in html
     assert "<b>" not in html and "<i>" not in html and "data:image/png" in html
     table["p_planet"] = np.ma.masked_all(4)
-    assert "P_planet" not in index_html(table, title="", counts={}, threshold=55, links={})
+    assert "P_planet" not in index_html(table, title="", counts={}, links={})
 
 
 @pytest.mark.parametrize("terminal", [False, True])

@@ -35,8 +35,8 @@ def test_transits_that_would_fall_in_gaps_give_aliases(gaps_d, allowed):
 def test_the_count_of_orbits_across_years_is_one_of_the_aliases():
     ambiguous = 0
     for seed in range(8):
-        planet = Planet(5.2 + 0.6 * seed, 1401, 3, 600)
-        (found,) = detections(with_planet(two_sectors(2400, 260, seed), planet), (4, 12))
+        planet = Planet(2.2 + 0.3 * seed, 1401, 3, 400)
+        (found,) = detections(with_planet(two_sectors(2400, 260, seed), planet), (2, 5))
         periods_d = [found.period_d, *(alias["period_d"] for alias in found.aliases)]
         assert np.abs(np.subtract(periods_d, planet.period_d)).min() < 5 * found.period_err_d
         ambiguous += bool(found.aliases)

@@ -54,7 +54,7 @@ def test_with_no_options_every_period_is_searched(length_d, period_d):
     assert (found.period_d, found.disposition) == (pytest.approx(period_d, rel=1e-3), "candidate")
 
 
-@pytest.mark.parametrize("late_minutes", [20, 50, 200, 900])
+@pytest.mark.parametrize("late_minutes", [20, 50, 200, 900, 1584, 2376])
 def test_like_eclipses_on_an_eccentric_orbit_are_one_binary(late_minutes):
     first = Planet(6.6, 1401.0, 3.0, 9000, 0.9)
     curve = with_planet(sunlike(days(90), 250), first, replace(first, epoch=1404.3 + late_minutes / 1440))
@@ -96,17 +96,19 @@ def test_a_planet_of_such_a_star_is_found():
     assert [period_d for period_d, verdict in verdicts(curve) if verdict == "candidate"] == [17.3]
 
 
-@pytest.mark.parametrize(("length_d", "period_d"), [(9, 0.52), (14, 0.9), (26, 1.4)])
-def test_modes_do_not_eat_a_planet_in_short_data(length_d, period_d):
+@pytest.mark.parametrize(
+    ("length_d", "period_d", "mode_d"), [(9, 0.52, 0.147), (14, 0.9, 0.173), (26, 1.4, 0.173), (26, 0.9, 0.45)]
+)
+def test_modes_do_not_eat_a_planet_in_short_data(length_d, period_d, mode_d):
     quiet = sunlike(days(length_d), 100)
-    curve = replace(quiet, flux=quiet.flux + 1e-3 * np.sin(2 * np.pi * quiet.time / 0.173))
+    curve = replace(quiet, flux=quiet.flux + 1e-3 * np.sin(2 * np.pi * quiet.time / mode_d + 2))
     (found,) = detections(with_planet(curve, Planet(period_d, 1400.3, 2.0, 1500)))
     assert (found.period_d, found.depth_ppm) == pytest.approx((period_d, 1500), rel=0.1)
 
 
 @pytest.mark.parametrize(("swing_h", "orbits"), [(2.0, 9), (9.0, 25), (30.0, 40)])
 def test_a_train_whose_transits_are_each_seen_needs_no_option_to_wander(swing_h, orbits):
-    number = np.arange(42)
+    number = np.arange(43)
     times = 135 + 12.7 * number + swing_h / 24 * np.sin(2 * np.pi * number / orbits)
     result = fastmes.search(with_planet(gaussian(quarters=6), Planet(12.7, 135, 3.0, 1500).at_times(number, times)))
     (found,) = result.candidates
@@ -153,3 +155,10 @@ def test_real_transits_among_flares_and_beside_each_other(data):
     crowded = fastmes.read(data / "tess" / "hosts" / "TIC260647166.npz")
     events = fastmes.search(crowded, star=fastmes.Star(radius=0.864, mass=0.9)).events
     assert [event for event in events if event.partner and abs(event.partner - event.epoch - 14.176) < 0.05]
+
+
+@pytest.mark.parametrize(("period_d", "disposition"), [(0.309, "false_alarm"), (0.35, "candidate")])
+def test_dips_in_step_with_far_greater_spots_are_the_spots_own(period_d, disposition):
+    quiet = sunlike(days(27), 200)
+    curve = replace(quiet, flux=quiet.flux + 0.02 * np.sin(2 * np.pi * quiet.time / 0.62))
+    assert detections(with_planet(curve, Planet(period_d, 1400.1, 0.8, 500)))[0].disposition == disposition

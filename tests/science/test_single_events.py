@@ -19,7 +19,7 @@ ROW = CENTRED_ROWS[np.searchsorted(load_bank().duration_cadences, 11)]
 
 @pytest.fixture(scope="module")
 def noise():
-    return star_of(gaussian(quarters=48, seed=1)).events
+    return star_of(gaussian(quarters=48, seed=1)).scores
 
 
 @pytest.fixture(scope="module")

@@ -27,7 +27,7 @@ def test_more_trials_raise_the_threshold_and_short_periods_do_not_raise_that_of_
     assert thresholds(month).at(3.0) + 5 < thresholds(years).at(3.0)
     assert thresholds(years, (75, 77)).at(76.0) + 5 < thresholds(years, (30, 500)).at(76.0)
     assert thresholds(years).at(76.0) == thresholds(years, (0.5, 700)).at(76.0)
-    assert thresholds(years).at(76.0) == pytest.approx(thresholds(years, (30, 500)).at(76.0), abs=0.3)
+    assert thresholds(years).at(76.0) == pytest.approx(thresholds(years, (30, 500)).at(76.0), abs=0.5)  # for 500-750 d
     # What turns up outside the range was sought everywhere.
     assert thresholds(years, (75, 77)).at(3.0) == thresholds(years).at(3.0)
 
@@ -42,14 +42,14 @@ def test_a_users_threshold_overrides_it():
     assert (given.detected, given.threshold) == (False, 200)
 
 
-def test_about_the_stated_share_of_noise_is_detected():
+def test_gaussian_noise_is_detected_less_often_than_the_share_that_is_stated_for_real_noise():
     def false_stars(share):
         config = DEFAULT.updated({"alarms": {"short_share": share}})
         curves = (fastmes.simulate(quarters=1, seed=seed) for seed in range(150))
         return sum(fastmes.search(curve, period=(0.5, 30), config=config).candidates[0].detected for curve in curves)
 
-    assert 5 <= false_stars(0.1) <= 30
-    assert false_stars(1e-4) == 0
+    assert 1 <= false_stars(0.1) <= 15
+    assert false_stars(1e-3) == 0
 
 
 @pytest.mark.parametrize("snr", [5.5, 6.5, 7.0, 8.0, 10.0])
