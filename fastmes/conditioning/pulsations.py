@@ -39,12 +39,21 @@ class Spectrum(NamedTuple):
     step_per_d: float
 
 
+class Lines(NamedTuple):
+    """The strongest of a spectrum, in bins and fractions of one."""
+
+    modes: np.ndarray  # to be fitted
+    waves: list[float]  # the spacings of the rows that some of them belong to
+    spared: list[float]  # and of the rows that may be a transit's
+
+
 @dataclass(frozen=True, eq=False)
 class Pulsation:
     """The sum of a star's modes, as a share of the flux."""
 
     fluxes: list[np.ndarray]  # for each segment; empty if the star has no mode
     spared_d: tuple[float, ...] = ()  # the periods of the rows of harmonics that were left in, the strongest first
+    waves_d: tuple[float, ...] = ()  # and of those that were subtracted
     strongest_d: float = np.inf  # the period of the strongest mode
 
     def removed_from(self, segments: Sequence[Segment]) -> Sequence[Segment]:
@@ -62,30 +71,34 @@ def fit_pulsation(segments: Sequence[Segment], config: Config, whole: Sequence[S
     if not config.pulsations.passes:
         return Pulsation([])
     whole = whole or segments
-    residuals, spectrum, new, spared_d = _look(segments, whole, [np.zeros(1)] * len(segments), config)
-    if not len(new):
-        return Pulsation([], spared_d)
-    blocks, batches = Blocks.of(segments), list[tuple[Sinusoids, np.ndarray]]()
-    model, strongest_d = np.zeros(blocks.seen.shape), float(1 / (new[0] * spectrum.step_per_d))
+    residuals, spectrum, lines = _look(segments, whole, [np.zeros(1)] * len(segments), config)
+
+    def periods_d(bins: Sequence[float]) -> tuple[float, ...]:
+        return tuple(float(1 / (one * spectrum.step_per_d)) for one in bins)
+
+    if not len(lines.modes):
+        return Pulsation([], periods_d(lines.spared))
+    blocks, batches, waves = Blocks.of(segments), list[tuple[Sinusoids, np.ndarray]](), list[float]()
+    model, (strongest_d,) = np.zeros(blocks.seen.shape), periods_d([lines.modes[0]])
     for passes_left in reversed(range(config.pulsations.passes)):
-        if len(new):
-            batches.append((Sinusoids(blocks, new * spectrum.step_per_d), new.astype(int)))
-        residual = blocks.joined(residuals)
+        if len(lines.modes):
+            batches.append((Sinusoids(blocks, lines.modes * spectrum.step_per_d), lines.modes.astype(int)))
+        residual, waves = blocks.joined(residuals), waves + lines.waves
         for sinusoids, bins in batches:
             wave = sinusoids.fitted(residual, 1e-12 * spectrum.floor[bins])
             model += wave
             residual -= wave * blocks.seen
-        if not (len(new) and passes_left):
+        if not (len(lines.modes) and passes_left):
             break
-        residuals, spectrum, new, spared_d = _look(segments, whole, blocks.split(model), config)
+        residuals, spectrum, lines = _look(segments, whole, blocks.split(model), config)
     # A sum of sinusoids is no model of a star that all but goes out.
-    return Pulsation(blocks.split(np.maximum(model, -0.9)), spared_d, strongest_d)
+    return Pulsation(blocks.split(np.maximum(model, -0.9)), periods_d(lines.spared), periods_d(waves), strongest_d)
 
 
 def _look(
     segments: Sequence[Segment], whole: Sequence[Segment], models: Sequence[np.ndarray], config: Config
-) -> tuple[list[np.ndarray], Spectrum, np.ndarray, tuple[float, ...]]:
-    """What each segment's model leaves, its spectrum, the modes to fit next (in bins), and the periods to spare."""
+) -> tuple[list[np.ndarray], Spectrum, Lines]:
+    """What each segment's model leaves, its spectrum, and the lines in that."""
     parts = [_fast_part(segment, model, config) for segment, model in zip(segments, models, strict=True)]
     residuals, trends = (list(series) for series in zip(*parts, strict=True))
     spectrum = _spectrum(segments, residuals)
@@ -100,9 +113,7 @@ def _look(
     size = 2 * len(spectrum.power)
     lowest = max(int(np.mean(TRANSITION) * size / config.noise.slice_cadences), 1)
     apart = APART_SEGMENTS * size / max(len(segment.time) for segment in segments)
-    modes, spacings = _lone_lines(spectrum, lowest, apart, is_wave, config.pulsations)
-    spared_d = tuple(1 / (spacing * spectrum.step_per_d) for spacing in spacings)
-    return residuals, spectrum, _between_bins(spectrum.power, modes), spared_d
+    return residuals, spectrum, _strongest_lines(spectrum, lowest, apart, is_wave, config.pulsations)
 
 
 def _fast_part(segment: Segment, model: np.ndarray, config: Config) -> tuple[np.ndarray, np.ndarray]:
@@ -168,15 +179,14 @@ def _floor(power: np.ndarray, width: int) -> np.ndarray:
     return np.interp(np.arange(len(power)), (np.arange(len(levels)) + 0.5) * width, levels)
 
 
-def _lone_lines(
+def _strongest_lines(
     spectrum: Spectrum, lowest: int, apart: float, is_wave: Callable[[float], bool], settings: Pulsations
-) -> tuple[np.ndarray, list[float]]:
-    """The bins of the strongest lines that are not a transit's harmonics, and the spacings of those that are."""
+) -> Lines:
     power, floor, _ = spectrum
     over = np.flatnonzero(2 * power[lowest:-1] > settings.snr**2 * floor[lowest:-1]) + lowest
     over = over[(power[over] >= power[over - 1]) & (power[over] >= power[over + 1])]
     left = over[np.argsort(-power[over], kind="stable")]
-    chosen, lone, spared = list[int](), list[int](), list[float]()
+    chosen, lone, waves, spared = list[int](), list[int](), list[float](), list[float]()
     left = left[power[left] >= LEAKED_SHARE**2 * power[left[:1]].sum()]
     while len(left) and len(chosen) < MODES_PER_PASS:
         line = int(left[0])
@@ -189,9 +199,9 @@ def _lone_lines(
             left = left[np.abs(left - spacing * np.rint(left / spacing)) > min(apart, spacing / 3) + left / line / 2]
             spared += [spacing] * (not waits)
         else:
-            chosen, lone = [*chosen, line], lone + [line] * (not spacing)
+            chosen, lone, waves = [*chosen, line], lone + [line] * (not spacing), waves + [spacing] * bool(spacing)
             left = left[np.abs(left - line) > apart]
-    return np.array(chosen, dtype=int), spared
+    return Lines(_between_bins(power, np.array(chosen, dtype=int)), waves, spared)
 
 
 @kernel

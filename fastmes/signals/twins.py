@@ -13,6 +13,7 @@ from fastmes.settings.config import Config
 from fastmes.signals.trace import Trace, Transits
 
 MOST_ORBITS = 7  # of the train, in one of the binary
+MISSING_SHARE = 0.15  # of the deeper eclipse, under which the train's other dips are not there
 LATE_SIGMA, LATE_DURATIONS = 6.0, 0.02  # by which the odd dips must come later or earlier than the even ones
 
 
@@ -25,7 +26,9 @@ def two_eclipses(planet: Planet, trace: Trace, config: Config) -> tuple[Planet, 
             return None
         parts.sort(key=lambda part: -np.median(transits.depth[part]))
         halves = [parts[0], np.any(parts[2:] or parts[1:], axis=0)]
-        if _depths_differ(transits, halves, config) or (orbits == 2 and _times_differ(planet, trace, transits, halves)):
+        deepest, rest = (np.median(transits.depth[half]) for half in halves)
+        differ = _depths_differ(transits, halves, config) and (orbits == 2 or abs(rest) < MISSING_SHARE * deepest)
+        if differ or (orbits == 2 and _times_differ(planet, trace, transits, halves)):
             return _eclipse(planet, transits, parts[0], orbits), _eclipse(planet, transits, parts[1], orbits)
     return None
 

@@ -12,8 +12,7 @@ from fastmes.signals.trace import Trace
 
 TURNS = (1 / 3, 1 / 2, 1, 2)  # of the strongest mode in one period, for the two to be in step
 SYNCHRONOUS_SHARE = 0.01  # by which two periods may differ and be in step: spots drift, and lag a close orbit
-LEAST_CYCLES, ROW_SHARE = 12, 0.35  # in fewer cycles, a fold may keep that share of the variance of any modes
-ROTATION_HARMONICS = 2  # a spotted star's variance is in so many, and they are not counted
+ROW_CYCLES = 0.15  # by which a train may drift over all the data from a harmonic of a wave, and be part of it
 CLIP_SNR = 4.0  # of one event in a fold, so that a glitch is no feature of it
 TRANSIT_DURATIONS = 1.5  # on each side of the transit, where the fold is not searched
 
@@ -27,16 +26,16 @@ def wave_measures(planet: Planet, trace: Trace, pulsation: Pulsation) -> dict[st
     data, model = (np.fft.rfft(np.bincount(bins, series, n_bins)) for series in (trace.white, trace.white_model))
     parts, expected = (data * model.conj()).real, np.abs(model) ** 2
     excess = parts / max(parts.sum(), 1e-100) - expected / max(expected.sum(), 1e-100)
-    modes = np.concatenate(pulsation.fluxes or [np.zeros(len(bins))])
-    fold = np.bincount(bins, modes, n_bins) / np.maximum(np.bincount(bins, minlength=n_bins), 1)
-    row = np.sort(2 * np.abs(np.fft.rfft(fold)[1:] / n_bins) ** 2)[:-ROTATION_HARMONICS].sum()
-    in_row, depth = len(bins) > LEAST_CYCLES * n_bins and row > ROW_SHARE * modes.var(), 1e-6 * planet.depth_ppm + 1e-9
+    depths = np.concatenate(pulsation.fluxes or [np.zeros(1)]).std() / (1e-6 * planet.depth_ppm + 1e-9)
+    waves_d = np.array(pulsation.waves_d)
+    harmonics = np.maximum(np.rint(waves_d / planet.period_d), 1)
+    in_row = np.any(np.abs(1 / planet.period_d - harmonics / waves_d) * np.ptp(trace.time) < ROW_CYCLES)
     in_step = np.abs(np.multiply(TURNS, pulsation.strongest_d / planet.period_d) - 1).min() < SYNCHRONOUS_SHARE
     return {
         "sinusoid_share": min(excess.max(), 1.0),
         "duty_cycle": planet.duration_h / 24 / planet.period_d,
-        "variation_depths": in_step * modes.std() / depth,
-        "harmonics_depths": in_row * np.sqrt(row) / depth,
+        "variation_depths": in_step * depths,
+        "harmonics_depths": in_row * depths,
     }
 
 

@@ -20,7 +20,7 @@ FLAGS = {
         "and {wing_snr:g}σ more than the filter's wings; "
         "or one sinusoid gives {sinusoid_share:.0%} more of the signal than it would of a transit; "
         "or the star varies at its period by over {variation_depths:g} times its depth, "
-        "or with many harmonics by over {harmonics_depths:.0%} of it; "
+        "or in a row of harmonics that includes it by over {harmonics_depths:.0%} of it; "
         "or the dip lasts over {duty_cycle:.0%} of the period, "
         "or {duration_ratio:g} times as long as a central transit of this star.",
         (
