@@ -84,9 +84,9 @@ class StarContext:
         noise = vars(self).get("noise", self.shared_noise)
         return replace(self, shared_noise=None, earlier=list(noise.background if noise else self.earlier))
 
-    def free_layout(self) -> None:
+    def free_layout(self, keep_scores: bool = False) -> None:
         """So that its memory serves another context. It is made again if it is needed."""
-        for name in ("series", "trains", "pools", "corrected", "scores"):
+        for name in ("series", "trains") if keep_scores else ("series", "trains", "corrected", "scores"):
             vars(self).pop(name, None)
 
     @property
@@ -145,7 +145,8 @@ class StarContext:
     def trains(self) -> Trains:
         return Trains(self.series, self.whole_grid, self.config)
 
-    @lazy
+    @property
     def pools(self) -> list[Pool]:
+        """Not kept, since they are large and serve one fold."""
         with self.clock.stage("layout"):
             return pool(self.corrected, self.axis, self.host.scaled_density, self.config.screen, self.mapper)

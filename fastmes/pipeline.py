@@ -83,7 +83,7 @@ def _searched(star: StarContext, curve: LightCurve, masks: Sequence[Mask], notes
     finders: list[Finder] = [wandering, periodic] if config.wandering.search else [periodic]
     if config.signals.settle:
         finders = [strong_events, harmonic, *finders, LoneEvents(curve)]
-    signals, best_trigger, residual = find_signals(replace(star), finders)  # a copy, whose scores go when they are past
+    signals, best_trigger, residual = find_signals(replace(star), finders)
     trains = [signal for signal in signals if not signal.event]
     trains.sort(key=lambda signal: (not star.thresholds.is_searched(signal.planet.period_d), -signal.imes))
     events = [signal.event for signal in signals if signal.event]

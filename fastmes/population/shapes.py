@@ -1,5 +1,10 @@
 """Transit light curves from batman, integrated over the exposure."""
 
+import gc
+from functools import cache
+from importlib import import_module
+from types import ModuleType
+
 import numpy as np
 
 SOLAR_LIMB_DARKENING = (0.47, 0.23)
@@ -40,8 +45,7 @@ def hidden_light(distance: np.ndarray, radius_ratio: float, limb_darkening: tupl
 def _dip(
     time: np.ndarray, period: float, impact: float, radius_ratio: float, limb_darkening: tuple[float, float]
 ) -> np.ndarray:
-    import batman  # slow to import, and a search with the preset `paper` never needs it
-
+    batman = _batman()
     orbit = batman.TransitParams()
     orbit.t0, orbit.ecc, orbit.w, orbit.a, orbit.rp = 0.0, 0.0, 90.0, _ORBIT_RADII, radius_ratio
     orbit.per, orbit.inc = period, np.degrees(np.arccos(impact / _ORBIT_RADII))
@@ -54,3 +58,11 @@ def depth_per_area(impact: np.ndarray | float, limb_darkening: tuple[float, floa
     linear, quadratic = limb_darkening
     from_centre = 1 - np.sqrt(1 - np.minimum(impact, 1.0) ** 2)
     return (1 - linear * from_centre - quadratic * from_centre**2) / (1 - linear / 3 - quadratic / 6)
+
+
+@cache
+def _batman() -> ModuleType:
+    """Slow to import, and a search with the preset `paper` never needs it."""
+    batman = import_module("batman")
+    gc.collect()  # the import leaves cycles that hold the frames of its callers, and so a star's scores
+    return batman

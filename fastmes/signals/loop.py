@@ -20,9 +20,12 @@ class Findings(NamedTuple):
     residual: StarContext  # that the last round searched, which has lost the strong signals
 
 
-def find_signals(star: StarContext, finders: Sequence[Finder]) -> Findings:
-    """Find every signal in noise that is measured without the others. `finders` are the quickest first."""
-    signals, tried, residual = list[Signal](), list[Signal](), star
+def find_signals(residual: StarContext, finders: Sequence[Finder]) -> Findings:
+    """Find every signal in noise that is measured without the others. `finders` are the quickest first.
+
+    `residual` is the whole star at first. Its scores are freed once they are past, unless the caller keeps it.
+    """
+    signals, tried = list[Signal](), list[Signal]()
     for rounds_left in reversed(range(ROUNDS)):
         proposals = _proposals(residual, finders, signals, tried, every_finder=not rounds_left)
         strong = [signal for signal in proposals if _changes_noise(signal, residual)]
@@ -31,6 +34,7 @@ def find_signals(star: StarContext, finders: Sequence[Finder]) -> Findings:
         # Faint signals wait for the noise that is measured without the strong ones.
         signals, residual = _tried_without(_with_all(signals, strong, residual), residual)
         tried += strong
+    residual.free_layout(keep_scores=True)
     trains = fitted_together(residual, _without_waves(signals), every=True)
     signals = _with_all([], [*trains, *filter(_is_unmasked, signals), *proposals], residual)
     noise = residual.hiding(hidden_of(signals))
