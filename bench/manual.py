@@ -100,14 +100,14 @@ def doubts(axes: Axes, star: StarContext, planet: fastmes.Candidate) -> None:
 def pictures(workers: int) -> None:
     """Kepler-260, for the tutorial and for each stage of the method."""
     result = fastmes.search(fastmes.read(stars.folder(KEPLER_260)), significance=True)
-    planet, seen = result.candidates[0], diagnose(result)
-    star = stars.context(result.curve, result.config, result.masked)
+    (inner, planet), seen = result.candidates, diagnose(result)
+    star = stars.context(result.curve, result.config, [inner.mask])
     trials.save(result.plot(), "kepler-260")
     panel("noise", star_panels.noise_spectra, seen.spectra)
     panel("filter", scores_near, star, planet)
     panel("glitches", doubts, star, planet)
     panel("fold", star_panels.periodogram, result)
-    panel("fit", candidate_panels.folded_flux, planet, cut_out(result, planet, seen.folded[0]))
+    panel("fit", candidate_panels.folded_flux, planet, cut_out(result, planet, seen.folded[1]))
     panel("odds", candidate_panels.significance, planet, planet.evidence)
 
 

@@ -85,6 +85,21 @@ def first(workers: int) -> None:
     print(f"The first takes {first_s:.1f} s and a later one {later_s:.2f} s: {first_s / later_s:.1f} times")
 
 
+def peak_mb(kic: int) -> float:
+    """Of a fresh process that searches the star with no options. Linux alone keeps this count."""
+    code = "import sys, fastmes; fastmes.search(fastmes.read(sys.argv[1])); print(open('/proc/self/status').read())"
+    status = subprocess.run([sys.executable, "-c", code, stars.folder(kic)], capture_output=True, text=True, check=True)
+    return int(status.stdout.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+
+
+def memory(workers: int) -> None:
+    """The peak memory of each star's search with no options, once the kernels are compiled."""
+    warm_up()
+    kics = stars.all_stars()
+    peaks = trials.run("memory", peak_mb, [(kic,) for kic in kics], workers)
+    print(f"{len(kics)} stars: median {np.median(peaks):.0f} MB, most {max(peaks):.0f} (KIC {kics[np.argmax(peaks)]})")
+
+
 def threads(workers: int) -> None:
     """Two threads over one on the quiet stars, and beside that two processes over one."""
     warm_up()
@@ -130,4 +145,4 @@ def kepler(workers: int) -> None:
 
 
 if __name__ == "__main__":
-    trials.main([table, first, threads, injections, kepler], __doc__)
+    trials.main([table, first, memory, threads, injections, kepler], __doc__)
