@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fastmes.conditioning.whitening import mostly_flattened
 from fastmes.context import StarContext
 from fastmes.data.lightcurve import LightCurve
 from fastmes.data.masks import Mask, as_masks, covered
@@ -90,9 +91,7 @@ def _searched(star: StarContext, curve: LightCurve, masks: Sequence[Mask], notes
     events += events_of(_listed(_unexplained(residual, signals), config, notes), residual, curve)
     if config.pulsations.passes and (modes := residual.noise.pulsation_flux).any():
         notes.append(f"Coherent variations of {1e6 * modes.std():,.0f} ppm (rms) were subtracted first.")
-    if config.noise.smooth and 2 * sum(whitened.was_flattened for whitened in residual.whitened) > len(
-        residual.whitened
-    ):
+    if mostly_flattened(residual.whitened):
         notes.append("The flux was flattened before it was saved. That was undone as far as its noise shows how.")
     companions = [replace(dip.mask, name="second dip") for signal in trains for dip in signal.companions]
     return Result(

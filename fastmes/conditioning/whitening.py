@@ -1,5 +1,6 @@
 """One segment from flux to whitened flux."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -125,6 +126,10 @@ class Whitened:
 
     def _on_data(self, spectrum: np.ndarray) -> np.ndarray:
         return series_of(spectrum)[REACH : REACH + len(self.good)] * self.good
+
+
+def mostly_flattened(whitened: Sequence[Whitened]) -> bool:
+    return 2 * sum(noise.was_flattened for noise in whitened) > len(whitened)
 
 
 def whiten(segment: Segment, config: Config) -> Whitened:

@@ -27,7 +27,7 @@ def candidate_of(signal: Signal, signals: Sequence[Signal], star: StarContext, c
             measures = {
                 "impact": found.planet.impact,
                 "radius_earth": found.radius_earth,
-                "radius_low_earth": found.radius_low_earth or found.radius_earth,
+                **({"radius_low_earth": found.radius_low_earth or found.radius_earth} if star.host.radius else {}),
                 **measure(signal.planet, fit, others, curve, star.host, star.config),
                 **source_measures(signal.planet, segments, curve.centroids, star.host),
             }

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastmes.conditioning.whitening import mostly_flattened
 from fastmes.data.lightcurve import LightCurve
 from fastmes.data.star import Star
 from fastmes.population.orbits import orbit_radii
@@ -20,6 +21,7 @@ ROLLING_BAND_BITS = 131072 | 262144
 RESONANCES = np.array([5 / 4, 4 / 3, 3 / 2, 2, 3])
 SAMPLING_SHARE = 0.15  # of the light that one cadence of a transit loses
 SPOILT_SHARE = 0.03
+SHOULDER_D = 1.0  # on each side of a transit, where a flattening of the flux may have left a rise or a dip
 
 
 class _Fold(NamedTuple):
@@ -41,7 +43,10 @@ def measure(
         measures |= _odd_even(transits, planet, trace) | _depth_scatter(transits)
         fold = _Fold(*trace.phase_bins(planet), np.abs(planet.mask.offsets_d(trace.time)))
         measures |= _beside(planet, trace, fold, transits.snr)
-        measures |= _rest_of_fold(planet, trace_between(fit.shown, planet, star), fold, transits.snr)
+        reach_d = max(TRANSIT_DURATIONS * planet.duration_h / 24, SHOULDER_D * mostly_flattened(fit.shown))
+        measures |= _rest_of_fold(
+            trace_between(fit.shown, planet, star), fold, transits.snr, min(reach_d, planet.period_d / 4)
+        )
         measures["occultation_limit_ppm"] = deepest_occultation_ppm(planet, star, curve.mission, config.flags)
     if others:
         ratios = np.exp(np.abs(np.log([other.period_d / planet.period_d for other in others])))
@@ -101,10 +106,9 @@ def _beside(planet: Planet, trace: Trace, fold: _Fold, transit_snr: float) -> di
     return {"wing_share": whole.max() / transit_snr, "wing_snr": left[whole.argmax()]}
 
 
-def _rest_of_fold(planet: Planet, trace: Trace, fold: _Fold, transit_snr: float) -> dict[str, float]:
-    """The strongest dip and brightening away from the transit."""
+def _rest_of_fold(trace: Trace, fold: _Fold, transit_snr: float, reach_d: float) -> dict[str, float]:
+    """The strongest dip and brightening beyond `reach_d` from the transit."""
     bins, n_bins, distance_d = fold
-    reach_d = min(TRANSIT_DURATIONS * planet.duration_h / 24, planet.period_d / 4)
     root = np.sqrt(trace.weight) * (distance_d > reach_d)
     weight = np.maximum(np.bincount(bins, root**2, n_bins), 1e-100)
     snr = np.bincount(bins, np.clip(trace.residual_depth * root, -CLIP_SNR, CLIP_SNR) * root, n_bins) / np.sqrt(weight)

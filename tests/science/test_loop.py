@@ -162,3 +162,8 @@ def test_dips_in_step_with_far_greater_spots_are_the_spots_own(period_d, disposi
     quiet = sunlike(days(27), 200)
     curve = replace(quiet, flux=quiet.flux + 0.02 * np.sin(2 * np.pi * quiet.time / 0.62))
     assert detections(with_planet(curve, Planet(period_d, 1400.1, 0.8, 500)))[0].disposition == disposition
+
+
+@pytest.mark.parametrize(("name", "period_d"), [("formats/archive_dv_tbl", 9.29), ("field/tglc", 1.27)])
+def test_neither_a_flattening_nor_an_unknown_radius_makes_a_real_planet_a_binary(data, name, period_d):
+    assert verdicts(fastmes.read(data / name)) == [(period_d, "candidate")]
