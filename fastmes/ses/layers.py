@@ -20,10 +20,11 @@ from fastmes.kernels.simd import largest, load, root, splat, store
 from fastmes.ses.flares import FLARE_REACH, flare_cadences
 from fastmes.ses.matched_filter import Filtered, WhitenedBank, matched_filter, row_durations
 from fastmes.ses.variance import local_scales, rescale
-from fastmes.settings.config import Config
+from fastmes.settings.config import Config, Glitches
 
 MOST_WHITENINGS = 6  # of one segment, in one measurement of the noise
 BRIGHTENING_SHARE = 0.7
+MOST_LEFT_SHARE = 0.5  # of the depth of a transit that is subtracted
 CROWDED_CADENCES = 12  # in red noise a longer dip's power is in its edges
 LOBE_DURATIONS, LOBE_CADENCES = 1.5, 6  # on each side of an event, where its side lobes may be nearly as loud
 
@@ -42,9 +43,16 @@ class Layer:
     def of(cls, whitened: Whitened, filtered: Filtered, scales: np.ndarray) -> "Layer":
         return cls(whitened, filtered, scales, *(one[: len(whitened.good)] for one in rescale(filtered, scales)))
 
-    def widen_errors(self, rows: np.ndarray, depth_error: np.ndarray) -> None:
-        """Add an error of the depth to each of `rows`, in place."""
-        _widen(rows, depth_error.astype(np.float32), self.filtered.snr, self.filtered.weight, self.highest)
+    def widen_errors(self, rows: np.ndarray, under_depth: np.ndarray, settings: Glitches) -> None:
+        """Add a share of the depth that was subtracted at each cadence to the errors of `rows`, in place.
+
+        A dip that is too deep to be what the subtraction left keeps its errors, and so its place and its shape.
+        """
+        snr, weight, error = self.filtered.snr, self.filtered.weight, settings.blend_share * under_depth
+        for t, duration in _peaks(self, self.highest, settings.crowded_snr, settings.wing_share):
+            zone, row = _zone(t, duration), snr[t].argmax()
+            error[zone] *= snr[t, row] < MOST_LEFT_SHARE * under_depth[zone].max() * weight[t, row]
+        _widen(rows, error[rows].astype(np.float32), snr, weight, self.highest)
 
 
 @dataclass(frozen=True, eq=False)

@@ -60,7 +60,7 @@ def revealed(scored: SingleEvents, dip: np.ndarray, under_depth: np.ndarray, con
     shown = cadences & noise.segment.observed & ~outliers
     noise = noise.revealing(shown).plus(change).without_spikes(config.outliers, shown)
     layer = layer_in(noise, scored.bank, scored.scales, config)
-    layer.widen_errors(rows, config.glitches.blend_share * under_depth[rows])
+    layer.widen_errors(rows, under_depth, config.glitches)
     snr, weight = recycled(2, *scored.snr.shape)
     snr[:], weight[:] = scored.snr, scored.weight
     snr[rows], weight[rows] = layer.filtered.snr[rows], layer.filtered.weight[rows]

@@ -13,7 +13,7 @@ from fastmes.settings.config import Config
 from fastmes.signals.trace import Trace, Transits
 
 MOST_ORBITS = 7  # of the train, in one of the binary
-MISSING_SHARE = 0.15  # of the deeper eclipse, under which the train's other dips are not there
+MISSING_SHARE = 0.15  # of the other dips, and of the lesser eclipse's depth, that may be there all the same
 LATE_SIGMA, LATE_DURATIONS = 6.0, 0.02  # by which the odd dips must come later or earlier than the even ones
 
 
@@ -26,8 +26,7 @@ def two_eclipses(planet: Planet, trace: Trace, config: Config) -> tuple[Planet, 
             return None
         parts.sort(key=lambda part: -np.median(transits.depth[part]))
         halves = [parts[0], np.any(parts[2:] or parts[1:], axis=0)]
-        deepest, rest = (np.median(transits.depth[half]) for half in halves)
-        differ = _depths_differ(transits, halves, config) and (orbits == 2 or abs(rest) < MISSING_SHARE * deepest)
+        differ = _depths_differ(transits, halves, config) and (orbits == 2 or _are_missing(transits, parts, config))
         if differ or (orbits == 2 and _times_differ(planet, trace, transits, halves)):
             return _eclipse(planet, transits, parts[0], orbits), _eclipse(planet, transits, parts[1], orbits)
     return None
@@ -37,6 +36,13 @@ def _eclipse(planet: Planet, transits: Transits, part: np.ndarray, orbits: int) 
     epoch = planet.epoch + planet.period_d * int(transits.number[part][0] % orbits)
     depth_ppm = max(1e6 * float(np.median(transits.depth[part])), 0.0)
     return replace(planet, period_d=orbits * planet.period_d, epoch=epoch, depth_ppm=depth_ppm, times=())
+
+
+def _are_missing(transits: Transits, parts: list[np.ndarray], config: Config) -> bool:
+    """Whether nearly all the dips but those of the two deepest parts are."""
+    rest = np.any(parts[2:], axis=0)
+    least = np.maximum(MISSING_SHARE * np.median(transits.depth[parts[1]]), config.signals.spoilt_sigma / np.sqrt(transits.weight))
+    return bool(np.mean((transits.depth > least)[rest]) < MISSING_SHARE)
 
 
 def _depths_differ(transits: Transits, halves: list[np.ndarray], config: Config) -> bool:
