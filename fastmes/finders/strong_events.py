@@ -61,10 +61,12 @@ def strong_events(star: StarContext) -> Iterator[Signal]:
         detected = signal.imes >= star.thresholds.at(signal.planet.period_d, signal.wanders)
         if detected or (signal.provisional and trigger.peak.umes >= config.signals.strong_snr**2):
             yield signal
-        if signal.is_wave or not detected:
+        covered = signal.planet.mask.covers(dips["time"][free], star.axis.cadence_d)
+        # A far deeper dip is another signal's, wherever it falls.
+        own = covered & (1e6 * dips["depth"][free] < config.finders.alike_ratio * signal.planet.depth_ppm)
+        if signal.is_wave or not (detected and own.any()):
             return
-        free = free[~signal.planet.mask.covers(dips["time"][free], star.axis.cadence_d)]
-        series = series.blanking(signal.planet.mask)
+        free, series = free[~own], series if (covered & ~own).any() else series.blanking(signal.planet.mask)
 
 
 def _best_strict(star: StarContext, series: Series, dips: np.ndarray, gain: np.ndarray) -> Trigger | None:

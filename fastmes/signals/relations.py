@@ -10,9 +10,11 @@ import numpy as np
 from fastmes.population.planet import Planet
 from fastmes.settings.config import Config
 from fastmes.signals.signal import Signal
+from fastmes.signals.trace import Transits
 from fastmes.signals.waves import SYNCHRONOUS_SHARE
 
 MOST_HARMONIC = 4
+STEADY_TRANSITS, STEADY_SHARE = 6, 0.8
 CLEAR_SNR2 = 40.0  # of the transits that lie away from the other signal's, from which they stand on their own
 
 
@@ -51,7 +53,9 @@ def relation(new: Signal, known: Signal, span_d: float, config: Config) -> Relat
     # Two planets may be near a whole ratio too, so that alone says nothing.
     if in_step and close and ratio <= settings.most_ratio and depths < settings.echo_share:
         return Relation.LEFTOVER
-    beside = depths < settings.leftover_depths and _lies_beside(new, known, config)
+    # What a fit leaves keeps no period of its own.
+    has_own_period = alike and not in_step and _is_steady(new, config)
+    beside = depths < settings.leftover_depths and not has_own_period and _lies_beside(new, known, config)
     return Relation.LEFTOVER if beside else Relation.INDEPENDENT
 
 
@@ -104,6 +108,16 @@ def _offset_d(planet: Planet, train: Planet) -> float:
     return abs(float(train.mask.offsets_d(np.array(planet.epoch))))
 
 
+def _as_deep(planet: Planet, transits: Transits, config: Config) -> np.ndarray:
+    return np.abs(1e6 * transits.depth - planet.depth_ppm) < config.signals.spoilt_share * planet.depth_ppm
+
+
+def _is_steady(signal: Signal, config: Config) -> bool:
+    """Whether it has many transits, and nearly all are there."""
+    as_deep = _as_deep(signal.planet, signal.transits, config) if signal.transits else np.zeros(0)
+    return bool(as_deep.sum() >= max(STEADY_TRANSITS, STEADY_SHARE * len(as_deep)))
+
+
 def _lies_beside(new: Signal, known: Signal, config: Config) -> bool:
     """Whether most of its SNR² is at the known one's dips, and it has no clear transit of its own elsewhere."""
     settings, planet, transits = config.duplicates, new.planet, new.transits
@@ -116,8 +130,7 @@ def _lies_beside(new: Signal, known: Signal, config: Config) -> bool:
         reach_d = max(min(reach_d, settings.chance_phase * dip.period_d), 0.75 * dip.duration_h / 24)
         beside |= np.abs(dip.mask.offsets_d(transits.time)) < reach_d
     squares = np.maximum(transits.depth, 0) ** 2 * transits.weight
-    as_deep = np.abs(1e6 * transits.depth - planet.depth_ppm) < config.signals.spoilt_share * planet.depth_ppm
     return (
-        squares[as_deep & ~beside].sum() < CLEAR_SNR2
+        squares[_as_deep(planet, transits, config) & ~beside].sum() < CLEAR_SNR2
         and squares[beside].sum() > settings.leftover_share * squares.sum()
     )

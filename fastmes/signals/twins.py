@@ -41,7 +41,9 @@ def _eclipse(planet: Planet, transits: Transits, part: np.ndarray, orbits: int) 
 def _are_missing(transits: Transits, parts: list[np.ndarray], config: Config) -> bool:
     """Whether nearly all the dips but those of the two deepest parts are."""
     rest = np.any(parts[2:], axis=0)
-    least = np.maximum(MISSING_SHARE * np.median(transits.depth[parts[1]]), config.signals.spoilt_sigma / np.sqrt(transits.weight))
+    least = np.maximum(
+        MISSING_SHARE * np.median(transits.depth[parts[1]]), config.signals.spoilt_sigma / np.sqrt(transits.weight)
+    )
     return bool(np.mean((transits.depth > least)[rest]) < MISSING_SHARE)
 
 

@@ -167,3 +167,16 @@ def test_dips_in_step_with_far_greater_spots_are_the_spots_own(period_d, disposi
 @pytest.mark.parametrize(("name", "period_d"), [("formats/archive_dv_tbl", 9.29), ("field/tglc", 1.27)])
 def test_neither_a_flattening_nor_an_unknown_radius_makes_a_real_planet_a_binary(data, name, period_d):
     assert verdicts(fastmes.read(data / name)) == [(period_d, "candidate")]
+
+
+@pytest.mark.parametrize(("outer_d", "epoch", "depth_ppm"), [(7.1, 1401.16, 9000), (4.82, 1400.88, 5000)])
+def test_a_deep_planet_whose_transits_all_fall_on_a_siblings_is_found(outer_d, epoch, depth_ppm):
+    planets = Planet(2.38, 1401.0, 2.4, 5000), Planet(outer_d, epoch, 3.2, depth_ppm)
+    found = verdicts(with_planet(sunlike(days(26), 150), *planets))
+    assert [period_d for period_d, _ in found] == [2.38, outer_d]
+
+
+def test_two_spoilt_transits_make_no_binary_of_a_planet():
+    quiet, planet = sunlike(days(36), 300), Planet(3.1, 1401.0, 2.0, 7000)
+    dip = planet.dip(quiet.time, quiet.cadence_d, SUN) * ~np.isin(np.rint((quiet.time - 1401) / 3.1), (2, 8))
+    assert verdicts(replace(quiet, flux=quiet.flux - dip)) == [(3.1, "candidate")]
