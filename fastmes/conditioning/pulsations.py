@@ -197,9 +197,14 @@ def _strongest_lines(
         if spacing and (waits or not is_wave(spacing)):
             # The spacing is known to half a bin at this line.
             left = left[np.abs(left - spacing * np.rint(left / spacing)) > min(apart, spacing / 3) + left / line / 2]
-            spared += [spacing] * (not waits)
+            if not waits:
+                spared.append(spacing)
         else:
-            chosen, lone, waves = [*chosen, line], lone + [line] * (not spacing), waves + [spacing] * bool(spacing)
+            chosen.append(line)
+            if spacing:
+                waves.append(spacing)
+            else:
+                lone.append(line)
             left = left[np.abs(left - line) > apart]
     return Lines(_between_bins(power, np.array(chosen, dtype=int)), waves, spared)
 

@@ -107,20 +107,17 @@ def _folded_combs(whitened: Sequence[Whitened], axis: Axis, settings: Finders) -
 
 def _plain_dip(whitened: Sequence[Whitened], axis: Axis, period_d: float, settings: Finders) -> list[Planet]:
     """The dip that the flux itself shows at a period, if any. A wide one can swamp the PSD and so hide its comb."""
-    time, flux = (
-        np.concatenate(values)
-        for values in zip(
-            *((part.segment.time[part.good], part.detrended[part.good]) for part in whitened), strict=True
-        )
-    )
+    if not SHORTEST_PERIOD_D <= period_d <= settings.harmonic_longest_d:
+        return []
+    time = np.concatenate([part.segment.time[part.good] for part in whitened])
+    flux = np.concatenate([part.detrended[part.good] for part in whitened])
     n_bins = min(int(period_d / axis.cadence_d) + 1, PLAIN_BINS)
     bins = ((time - axis.middle) / period_d % 1 * n_bins).astype(int) % n_bins
     fold = np.bincount(bins, flux, n_bins) / np.maximum(np.bincount(bins, minlength=n_bins), 1)
     fold = np.median(fold) - fold
     duty = np.mean(fold > fold.max() / 2)
     epoch = axis.middle + period_d * (int(fold.argmax()) + 0.5) / n_bins
-    found = 0 < duty < LONGEST_DUTY_CYCLE and SHORTEST_PERIOD_D <= period_d <= settings.harmonic_longest_d
-    return [Planet(period_d, epoch, float(24 * duty * period_d), 0.0)] * bool(found)
+    return [Planet(period_d, epoch, float(24 * duty * period_d), 0.0)] if 0 < duty < LONGEST_DUTY_CYCLE else []
 
 
 def _smooth_gain(psd: np.ndarray) -> np.ndarray:

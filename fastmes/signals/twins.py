@@ -26,7 +26,9 @@ def two_eclipses(planet: Planet, trace: Trace, config: Config) -> tuple[Planet, 
             return None
         parts.sort(key=lambda part: -np.median(transits.depth[part]))
         halves = [parts[0], np.any(parts[2:] or parts[1:], axis=0)]
-        differ = _depths_differ(transits, halves, config) and (orbits == 2 or _are_missing(transits, parts, config))
+        differ = _depths_differ(transits, halves, config) and (
+            orbits == 2 or _are_missing(transits, halves[1], parts[1], config)
+        )
         if differ or (orbits == 2 and _times_differ(planet, trace, transits, halves)):
             return _eclipse(planet, transits, parts[0], orbits), _eclipse(planet, transits, parts[1], orbits)
     return None
@@ -38,11 +40,10 @@ def _eclipse(planet: Planet, transits: Transits, part: np.ndarray, orbits: int) 
     return replace(planet, period_d=orbits * planet.period_d, epoch=epoch, depth_ppm=depth_ppm, times=())
 
 
-def _are_missing(transits: Transits, parts: list[np.ndarray], config: Config) -> bool:
-    """Whether nearly all the dips but those of the two deepest parts are."""
-    rest = np.any(parts[2:], axis=0)
+def _are_missing(transits: Transits, rest: np.ndarray, lesser: np.ndarray, config: Config) -> bool:
+    """Whether nearly all of the `rest` are, beside the dips of the `lesser` eclipse."""
     least = np.maximum(
-        MISSING_SHARE * np.median(transits.depth[parts[1]]), config.signals.spoilt_sigma / np.sqrt(transits.weight)
+        MISSING_SHARE * np.median(transits.depth[lesser]), config.signals.spoilt_sigma / np.sqrt(transits.weight)
     )
     return bool(np.mean((transits.depth > least)[rest]) < MISSING_SHARE)
 
