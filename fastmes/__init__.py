@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 from fastmes.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from fastmes.data.found import Candidate, Event
     from fastmes.data.lightcurve import LightCurve
     from fastmes.data.masks import Mask
-    from fastmes.data.result import Candidate, Event, Result
+    from fastmes.data.result import Result
     from fastmes.data.star import Star
     from fastmes.data.tables import to_table
     from fastmes.errors import InputError
@@ -24,10 +25,10 @@ if TYPE_CHECKING:
     from fastmes.survey.chances import completeness
 
 _HOMES = {
-    "Candidate": "data.result",
+    "Candidate": "data.found",
     "Catalogues": "io.catalogues",
     "Config": "settings.config",
-    "Event": "data.result",
+    "Event": "data.found",
     "InputError": "errors",
     "LightCurve": "data.lightcurve",
     "Mask": "data.masks",

@@ -10,9 +10,10 @@ import numpy as np
 
 from fastmes.context import StarContext
 from fastmes.data.ephemeris import Ephemeris, as_ephemerides
+from fastmes.data.found import Candidate
 from fastmes.data.lightcurve import LightCurve
 from fastmes.data.masks import Mask, as_masks
-from fastmes.data.result import Candidate, PeriodBand, Result
+from fastmes.data.result import PeriodBand, Result
 from fastmes.data.star import Star
 from fastmes.errors import InputError
 from fastmes.finders.events import LoneEvents

@@ -21,7 +21,29 @@ GLITCH_SCALE, GLITCH_CADENCES = 2.0, (1, 16)  # heights in photon noises, and wi
 def inject(
     curve: LightCurve, *, period_d: float, epoch: float, duration_h: float, depth_ppm: float, impact: float = 0.3
 ) -> LightCurve:
-    """A copy of `curve` with a planet's transits, integrated over the exposure and darkened for its star."""
+    """A copy of `curve` with a planet's transits, integrated over the exposure and darkened for its star.
+
+    Parameters
+    ----------
+    curve : LightCurve
+    period_d, epoch : float
+        The epoch is any mid-transit time, in the curve's time system or as a full Julian date.
+    duration_h, depth_ppm : float
+        From first to last contact, and at mid-transit.
+    impact : float
+        From 0 for a central chord to 1 at the limb.
+
+    Returns
+    -------
+    LightCurve
+        Any centroids move as they would for a planet on the target.
+
+    Examples
+    --------
+    >>> curve = fastmes.inject(fastmes.simulate(quarters=1), period_d=9, epoch=135, duration_h=3, depth_ppm=20_000)
+    >>> round(float(curve.flux.min()), 2)
+    0.98
+    """
     period_d, duration_h = plain(period_d, "period_d"), plain(duration_h, "duration_h")
     depth_ppm, impact = plain(depth_ppm, "depth_ppm"), plain(impact, "impact")
     epoch = curve.own_time(float(plain_date(epoch, "epoch")))
@@ -59,8 +81,28 @@ def simulate(
 ) -> LightCurve:
     """A Sun-like star with no planet, observed as Kepler would.
 
-    `noise_ppm` is the photon noise of one cadence, and `red` scales the stellar power on top of it,
-    with 1 for a typical quiet dwarf. Glitches are spikes, sensitivity drops, flares and box-shaped dips.
+    Parameters
+    ----------
+    quarters : int
+        Of about 91 days.
+    noise_ppm : float
+        The photon noise of one cadence.
+    red : float
+        The star's own variation, with 1 for a typical quiet dwarf.
+    glitches_per_quarter : float
+        Spikes, sensitivity drops, flares and box-shaped dips.
+    gaps : bool
+        Whether downlinks and single cadences are lost.
+    seed : int or numpy.random.Generator
+
+    Returns
+    -------
+    LightCurve
+
+    Examples
+    --------
+    >>> len(fastmes.simulate(quarters=2, gaps=False))
+    8920
     """
     noise_ppm, red = plain(noise_ppm, "noise_ppm"), plain(red, "red")
     if not (1 <= quarters <= 100 and noise_ppm > 0 and red >= 0 and glitches_per_quarter >= 0):

@@ -61,7 +61,7 @@ class Body:
         orbit.t0, orbit.per, orbit.rp, orbit.a = self.epoch, self.period_d, self.ratio, self.radii
         orbit.ecc, orbit.w = self.eccentricity, np.degrees(self.periastron)
         orbit.inc = np.degrees(np.arccos(self.impact * self.nearness / self.radii))
-        orbit.limb_dark, orbit.u = "quadratic", limb_darkening(star)
+        orbit.limb_dark, orbit.u = "quadratic", limb_darkening(star, star.band or "Kepler")
         dip, exposure = (
             np.zeros(len(time)),
             {"supersample_factor": INSTANTS, "exp_time": exposure_d * (1 - 1 / INSTANTS)},
@@ -86,10 +86,12 @@ class Body:
 
 
 @cache
-def limb_darkening(star: fastmes.Star) -> list[float]:
-    """Of the nearest row of Claret & Bloemen (2011)."""
-    rows = stars.table("tables/limb_darkening_kepler.csv")
-    values = np.array([[float(row[name]) for name in ("Teff", "logg", "Z", "a", "b")] for row in rows])
+def limb_darkening(star: fastmes.Star, band: str = "Kepler") -> list[float]:
+    """Of the nearest row of Claret & Bloemen (2011), or for TESS of Claret (2017)."""
+    rows, suffix = stars.table(f"tables/limb_darkening_{band.lower()}.csv"), "LSM" * (band == "TESS")
+    values = np.array(
+        [[float(row[name]) for name in ("Teff", "logg", "Z", f"a{suffix}", f"b{suffix}")] for row in rows]
+    )
     distance = np.abs(values[:, :3] - [star.teff_k or 5772, star.logg or 4.44, star.feh or 0]) @ [1 / 250, 2, 2]
     return values[distance.argmin(), 3:].tolist()
 
@@ -142,7 +144,7 @@ def with_body(
     """The body orbits a source that gives `share` of the light, and lies so far east and north of the target."""
 
     def dip(time: np.ndarray) -> np.ndarray:
-        return share * body.dip(np.ascontiguousarray(time), curve.cadence_d, curve.star)
+        return share * body.dip(np.ascontiguousarray(time), curve.cadence_d, replace(curve.star, band=curve.band))
 
     centroids = tuple(part.dimmed(dip(part.time), source_arcsec) for part in curve.centroids)
     return replace(curve, flux=curve.flux * (1 - dip(curve.time)), centroids=centroids)

@@ -1,7 +1,9 @@
 """Tests of given ephemerides, physical values and forecasts, in real stars of Kepler and TESS."""
 
+import csv
 from dataclasses import replace
 from functools import cache, partial
+from pathlib import Path
 
 import numpy as np
 
@@ -96,6 +98,28 @@ def coverage(workers: int) -> None:
         print(f"{mission}:", *(f"{name} {trials.share(np.array([row[name] for row in rows]))};" for name in rows[0]))
 
 
+def published(workers: int) -> None:
+    """Beside the NASA Exoplanet Archive's default values of May 2019, with the misses in joint errors."""
+    with Path(__file__).with_name("published.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    searched = cache(lambda data: fastmes.search(stars.DATA / data))
+    for row in rows:
+        found = min(searched(row["data"]).candidates, key=lambda one: abs(one.period_d - float(row["period_d"])))
+        eccentricity, periastron = float(row["eccentricity"]), np.radians(float(row["periastron_deg"]))
+        speed = (1 + eccentricity * np.sin(periastron)) / np.sqrt(1 - eccentricity**2)
+        cells = [row["planet"]]
+        for name, factor, form in (("radius_ratio", 1, ".4f"), ("orbit_radii", speed, ".3g")):
+            ours, low, high = (getattr(found, name + end) for end in ("", "_low", "_high"))
+            cells.append(f"{ours:{form}} ({low:{form}}-{high:{form}})")
+            if not row[name]:
+                cells += ["", ""]
+                continue
+            theirs, error = factor * float(row[name]), factor * float(row[f"{name}_err"])
+            miss = (ours - theirs) / np.hypot(error, high - ours if theirs > ours else ours - low)
+            cells += [f"{theirs:{form}} ± {error:{form}}", f"{miss:+.1f}"]
+        print("|", " | ".join([*cells, row["source"]]), "|")
+
+
 def cost(workers: int) -> None:
     """On the quiet stars, with a planet of 21.3 d for the tables."""
     warm_up()
@@ -112,4 +136,4 @@ def cost(workers: int) -> None:
 
 
 if __name__ == "__main__":
-    trials.main([nulls, faint, coverage, cost], __doc__)
+    trials.main([nulls, faint, coverage, published, cost], __doc__)

@@ -146,8 +146,28 @@ class LightCurve:
     ) -> "LightCurve":
         """From lists, arrays, masked arrays, or astropy's `Time` and `Quantity`, read as a file would be.
 
-        Times are in days unless they carry a unit. `quality` holds the mission's flags, and `segment`
-        a number for each quarter or sector. There are no errors to give: the search measures the noise.
+        There are no errors to give: the search measures the noise.
+
+        Parameters
+        ----------
+        time, flux : array_like
+            Times are in days unless they carry a unit.
+        quality, segment : array_like, optional
+            The mission's flags, and a number for each quarter or sector.
+        time_system, flux_kind : str, optional
+            As for `read`.
+        target : str, optional
+        star : Star, optional
+
+        Returns
+        -------
+        LightCurve
+
+        Examples
+        --------
+        >>> known = fastmes.simulate(quarters=1)
+        >>> fastmes.LightCurve.from_arrays(known.time, known.flux, time_system="BKJD", target="mine").target
+        'mine'
         """
         from fastmes.io import arrays
 
@@ -164,7 +184,18 @@ class LightCurve:
 
     @staticmethod
     def from_lightkurve(curves: Any, *, time_system: str | None = None, flux_kind: str | None = None) -> "LightCurve":
-        """From a lightkurve `LightCurve`, or a collection or list of one star's."""
+        """From a lightkurve `LightCurve`, or a collection or list of one star's.
+
+        Parameters
+        ----------
+        curves : lightkurve.LightCurve, lightkurve.LightCurveCollection or list
+        time_system, flux_kind : str, optional
+            As for `read`.
+
+        Returns
+        -------
+        LightCurve
+        """
         from fastmes.io import arrays
 
         return arrays.from_lightkurve(curves, time_system=time_system, flux_kind=flux_kind)

@@ -22,11 +22,22 @@ FURTHEST_D = 20_000.0  # from the data; an epoch that is further is in another t
 
 @dataclass(frozen=True)
 class Mask:
-    """An ephemeris, with `epoch` and `times` in the light curve's time system or as full Julian dates.
+    """Transits to leave out of a search.
 
-    Each may be an astropy `Quantity` or `Time`.
-    `times` are measured mid-transit times. Each replaces the predicted transit nearest to it.
-    `source` is "given", "catalogue" or "found".
+    Parameters
+    ----------
+    period_d, epoch, duration_h : float
+        The epoch is in the light curve's time system, or is a full Julian date. Each may be a `Quantity` or `Time`.
+    source : {"given", "catalogue", "found"}
+    name : str, optional
+    times : tuple of float, optional
+        Measured mid-transit times. Each replaces the predicted transit nearest to it.
+
+    Examples
+    --------
+    >>> curve = fastmes.inject(fastmes.simulate(quarters=1), period_d=9, epoch=135, duration_h=3, depth_ppm=900)
+    >>> fastmes.search(curve, masks=[fastmes.Mask(9, 135, 3)]).candidates[0].detected
+    False
     """
 
     period_d: float

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastmes.context import StarContext
+from fastmes.data.found import Event
 from fastmes.data.lightcurve import LightCurve
 from fastmes.data.masks import ONCE_D
-from fastmes.data.result import Event
 from fastmes.signals.lone_odds import judged_events
 from fastmes.signals.restored import planet_of
 from fastmes.signals.signal import Signal

@@ -12,8 +12,9 @@ from astropy.time import Time
 from astropy.utils import iers
 from erfa import ErfaWarning
 
+from fastmes.data.found import Candidate, Event
 from fastmes.data.lightcurve import Place
-from fastmes.data.result import Candidate, Event, Result
+from fastmes.data.result import Result
 from fastmes.data.tables import table_of
 from fastmes.errors import InputError, warn
 from fastmes.io.options import FULL_DATES_JD, TIME_ZERO_JD

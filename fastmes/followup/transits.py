@@ -4,7 +4,8 @@ import numpy as np
 from astropy.table import Table
 
 from fastmes.context import StarContext
-from fastmes.data.result import Candidate, Result, masks_of_others, signals_of
+from fastmes.data.found import Candidate
+from fastmes.data.result import Result, masks_of_others, signals_of
 from fastmes.data.tables import table_of
 from fastmes.errors import InputError
 from fastmes.signals.draws import Draws, draws_of

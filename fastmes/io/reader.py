@@ -51,9 +51,32 @@ def read(
 ) -> LightCurve:
     """Read one star from files, folders or archives, in FITS, text or another kind of table.
 
-    The options are needed only where a file is ambiguous. A column is a name, or a number from 1.
-    `flux_kind`, `time_system` and `time_unit` take the values in `fastmes.io.options`. `part` names one star or table
-    in a file of several. What was assumed is in the result's `notes`. Input that cannot be used raises `InputError`.
+    The options are needed only where a file is ambiguous.
+
+    Parameters
+    ----------
+    paths : path or list of paths
+    time_column, flux_column : str, optional
+        A name, or a number from 1.
+    flux_kind, time_system, time_unit : str, optional
+        Such as "magnitudes", "BTJD" and "s". A wrong value gets the whole list.
+    part : str, optional
+        One star or table in a file of several.
+
+    Returns
+    -------
+    LightCurve
+        What was assumed is in its `notes`.
+
+    Raises
+    ------
+    InputError
+        If the input cannot be used.
+
+    Examples
+    --------
+    >>> fastmes.read("kepler-260/").target  # doctest: +SKIP
+    'KIC 2854698'
     """
     given, findings, rows = as_paths(paths), list[_Finding](), 0
     reading = Reading(

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
-from fastmes.data.result import Candidate
+from fastmes.data.found import Candidate
 from fastmes.report import cutouts, style
 from fastmes.report.cutouts import Cutouts
 from fastmes.report.diagnostics import Folded

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.axes import Axes
 
+from fastmes.data.found import Candidate
 from fastmes.data.masks import covered
-from fastmes.data.result import Candidate, Result, masks_of_others
+from fastmes.data.result import Result, masks_of_others
 from fastmes.report import cutouts, style
 from fastmes.report.candidate_panels import BINS_PER_DURATION, binned, dots, limits
 from fastmes.report.cutouts import Cutouts

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from fastmes.data.found import Candidate
 from fastmes.data.lightcurve import LightCurve
 from fastmes.data.masks import Mask, covered
-from fastmes.data.result import Candidate, Result, masks_of_others
+from fastmes.data.result import Result, masks_of_others
 from fastmes.report.diagnostics import NEAR_DURATIONS, Folded
 
 FLANK_FROM = 0.6  # durations from mid-transit

@@ -8,7 +8,8 @@ import numpy as np
 from fastmes.bank.templates import CENTRED_ROWS, N_SHORT
 from fastmes.conditioning.whitening import Whitened
 from fastmes.context import StarContext
-from fastmes.data.result import Candidate, Result, detected_events
+from fastmes.data.found import Candidate
+from fastmes.data.result import Result, detected_events
 from fastmes.followup.flattened import flattened
 from fastmes.kernels.lazy import lazy
 from fastmes.population.planet import Planet

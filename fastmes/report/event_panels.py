@@ -3,8 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from fastmes.data.found import Event
 from fastmes.data.masks import covered
-from fastmes.data.result import Event, Result, signals_of
+from fastmes.data.result import Result, signals_of
 from fastmes.report import style
 from fastmes.report.cutouts import levelled_ppm
 from fastmes.report.diagnostics import NEAR_DURATIONS

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 
-from fastmes.data.result import P_PLANET_CAVEAT, Candidate, Event, Result
+from fastmes.data.found import Candidate, Event
+from fastmes.data.result import P_PLANET_CAVEAT, Result
 from fastmes.errors import InputError
 from fastmes.report import candidate_panels, event_panels, source_panel, style
 from fastmes.report.diagnostics import Diagnostics

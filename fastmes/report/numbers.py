@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from fastmes.data.columns import interval_names
-from fastmes.data.result import Candidate
+from fastmes.data.found import Candidate
 
 # Each column's heading, and its number format where it has no error.
 NUMBERS = {

@@ -8,7 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from fastmes.data.result import P_PLANET_CAVEAT, Candidate, Event, Result
+from fastmes.data.found import Candidate, Event
+from fastmes.data.result import P_PLANET_CAVEAT, Result
 from fastmes.data.star import Star
 from fastmes.files.atomic import write_atomically
 from fastmes.report import figure

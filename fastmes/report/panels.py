@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from matplotlib.axes import Axes
 
-from fastmes.data.result import Candidate, Result
+from fastmes.data.found import Candidate
+from fastmes.data.result import Result
 from fastmes.kernels.lazy import lazy
 from fastmes.report import candidate_panels, checks, completeness_panel, source_panel, star_panels, style, timing_panels
 from fastmes.report.cutouts import Cutouts, cut_out

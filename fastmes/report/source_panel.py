@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 
+from fastmes.data.found import Candidate, Event
 from fastmes.data.lightcurve import LightCurve
-from fastmes.data.result import Candidate, Event
 from fastmes.report import style
 from fastmes.settings.config import Flags
 

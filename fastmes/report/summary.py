@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from fastmes.data.result import P_PLANET_CAVEAT, Candidate, Event, Result, detected_events
+from fastmes.data.found import Candidate, Event
+from fastmes.data.result import P_PLANET_CAVEAT, Result, detected_events
 from fastmes.report.numbers import ERRORS_CAPTION, EVENT_NUMBERS, NUMBERS, SIGNIFICANCE, cell
 
 SHOWN_EVENTS, SHOWN_ALIASES = 10, 8

@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from fastmes.data.result import P_PLANET_CAVEAT, Candidate, Event, Result
+from fastmes.data.found import Candidate, Event
+from fastmes.data.result import P_PLANET_CAVEAT, Result
 from fastmes.errors import printable
 from fastmes.report.numbers import ERRORS_CAPTION, EVENT_NUMBERS, NUMBERS, SIGNIFICANCE, value_and_error
 from fastmes.report.summary import (

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from fastmes.data.result import Candidate
+from fastmes.data.found import Candidate
 from fastmes.report import style
 from fastmes.report.diagnostics import Folded
 

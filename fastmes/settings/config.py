@@ -352,7 +352,19 @@ _PRESET: Any = object()  # stands for the preset's value
 
 @dataclass(frozen=True, kw_only=True)
 class Config:
-    """All settings. Those that are not given are the preset's."""
+    """All settings. Those that are not given are the preset's.
+
+    Parameters
+    ----------
+    preset : {"default", "paper"}
+    threshold : float, optional
+        A fixed IMES for detections. With `default`, each search otherwise derives its own.
+
+    Examples
+    --------
+    >>> fastmes.Config().updated({"peaks": {"min_transits": 4}}).peaks.min_transits
+    4
+    """
 
     preset: str = "default"
     threshold: float | None = _PRESET  # IMES from which a candidate is `detected`; if None, each search derives it

@@ -16,7 +16,8 @@ from fastmes.population.orbits import EARTH_RADII_PER_SUN, SOLAR_RADII_AT_ONE_DA
 from fastmes.population.planet import Planet
 from fastmes.settings.config import Errors
 from fastmes.signals.detail import Detail
-from fastmes.signals.fit import brief_d, fit_in_detail
+from fastmes.signals.fit import brief_d, fit_in_detail, fit_transit
+from fastmes.signals.jitter import with_jitter
 from fastmes.signals.posterior import CHORD, DEPTH, EPOCH, LOG_WIDTH, PERIOD, Posterior, normal_points
 from fastmes.signals.residuals import Residual, residuals_of
 from fastmes.signals.stacks import stacks_of
@@ -102,6 +103,8 @@ def draws_of(planet: Planet, whitened: Sequence[Whitened], star: StarContext, ot
     planet, detail = fit_in_detail(whitened, planet, star, others)
     if not (residuals := list(residuals_of(planet, whitened, star))):
         return None
+    if not planet.times and (timed := with_jitter(planet, residuals, host)):
+        return draws_of(fit_transit(whitened, timed, host), whitened, star, others)
     chords, stacks = chords_for(planet, host), stacks_of(residuals, planet, host, detail=detail)
     least_d = brief_d(planet, host, stacks.cadence_d)
     if (

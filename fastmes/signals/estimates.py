@@ -7,8 +7,8 @@ import numpy as np
 
 from fastmes.context import StarContext
 from fastmes.data.columns import with_interval
+from fastmes.data.found import Measured
 from fastmes.data.masks import Mask
-from fastmes.data.result import Measured
 from fastmes.population.irradiation import irradiation
 from fastmes.population.orbits import EARTH_RADII_PER_SUN
 from fastmes.population.planet import Planet

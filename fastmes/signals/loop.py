@@ -34,7 +34,8 @@ def find_signals(residual: StarContext, finders: Sequence[Finder]) -> Findings:
         # Faint signals wait for the noise that is measured without the strong ones.
         signals, residual = _tried_without(_with_all(signals, strong, residual), residual)
         tried += strong
-    residual.free_layout(keep_scores=True)
+    if signals or proposals:
+        residual.free_layout(keep_scores=True)
     trains = fitted_together(residual, _without_waves(signals), every=True)
     signals = _with_all([], [*trains, *filter(_is_unmasked, signals), *proposals], residual)
     noise = residual.hiding(hidden_of(signals))

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 from fastmes.conditioning.resolution import at_own_cadence
 from fastmes.context import StarContext
+from fastmes.data.found import Candidate, Event
 from fastmes.data.masks import ONCE_D
-from fastmes.data.result import Candidate, Event, Result, detected_events, signals_of
+from fastmes.data.result import Result, detected_events, signals_of
 from fastmes.population.planet import TYPICAL_IMPACT, Planet
 
 

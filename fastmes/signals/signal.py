@@ -7,7 +7,7 @@ import numpy as np
 
 from fastmes.conditioning.pulsations import Pulsation
 from fastmes.conditioning.whitening import Whitened
-from fastmes.data.result import Event
+from fastmes.data.found import Event
 from fastmes.mes.peaks import Peak
 from fastmes.population.planet import Planet
 from fastmes.signals.trace import Trace, Transits

@@ -10,7 +10,8 @@ import numpy as np
 
 from fastmes.conditioning.segments import with_masks
 from fastmes.context import StarContext
-from fastmes.data.result import Candidate, Evidence, Result, signals_of
+from fastmes.data.found import Candidate, Evidence
+from fastmes.data.result import Result, signals_of
 from fastmes.errors import warn
 from fastmes.kernels.timing import Progress
 from fastmes.mes.grid import Grid, period_prior

@@ -35,7 +35,24 @@ def completeness(
 ) -> Completeness:
     """The chance that the search which gave `result` would have found one more planet, of each period and radius.
 
-    It is zero outside the range that was searched.
+    Parameters
+    ----------
+    result : Result
+        Of a blind search, of a star with a radius.
+    period_d, radius_earth : array_like
+        The chance is zero outside the range that was searched.
+
+    Returns
+    -------
+    Completeness
+        For circular orbits. `detected` and `candidate` have the shape (periods, radii), and are for a planet that
+        transits. `transiting` is the chance of that, at each period.
+
+    Examples
+    --------
+    >>> result = fastmes.search(fastmes.simulate(quarters=1))
+    >>> fastmes.completeness(result, period_d=[10], radius_earth=[0.3, 4]).detected.round().tolist()
+    [[0.0, 1.0]]
     """
     periods, radii = _positive(period_d, "period_d"), _positive(radius_earth, "radius_earth")
     if result.tested:

@@ -5,8 +5,8 @@ from dataclasses import fields
 from typing import Any
 
 from fastmes.context import StarContext
+from fastmes.data.found import Candidate, Measured
 from fastmes.data.lightcurve import LightCurve
-from fastmes.data.result import Candidate, Measured
 from fastmes.io.options import TIME_ZERO_JD
 from fastmes.signals.estimates import estimate
 from fastmes.signals.signal import Signal

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from fastmes.data.result import Candidate
+from fastmes.data.found import Candidate
 
 CANDIDATE, FALSE_POSITIVE, FALSE_ALARM = "candidate", "false_positive", "false_alarm"
 # The first of these flags that is raised decides. A variable star also has second dips and unequal ones, and the

@@ -6,8 +6,8 @@ from importlib import resources
 import numpy as np
 
 from fastmes.context import StarContext
+from fastmes.data.found import Event
 from fastmes.data.lightcurve import LightCurve
-from fastmes.data.result import Event
 from fastmes.io.photometry.time_systems import offset_d
 from fastmes.ses.artefacts import snr_by_kind
 from fastmes.ses.dips import ARTEFACT_CADENCES, ARTEFACT_DURATIONS

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from fastmes.context import StarContext
+from fastmes.data.found import Event
 from fastmes.data.lightcurve import LightCurve
-from fastmes.data.result import Event
 from fastmes.signals.fit import fit_in_detail
 from fastmes.signals.lone_events import SETTLED_CHI2
 from fastmes.signals.lone_odds import Judged

@@ -8,9 +8,10 @@ import numpy as np
 
 from fastmes.conditioning.whitening import mostly_flattened
 from fastmes.context import StarContext
+from fastmes.data.found import Candidate, Event
 from fastmes.data.lightcurve import LightCurve
 from fastmes.data.masks import Mask
-from fastmes.data.result import Candidate, Event, Peaks, Result, Timeline
+from fastmes.data.result import Peaks, Result, Timeline
 from fastmes.settings.config import Config
 from fastmes.signals.lone_odds import Judged, judged_events
 from fastmes.signals.signal import Signal

@@ -20,7 +20,7 @@ KEPLER_YEAR_D = 372.5
 ROLLING_BAND_BITS = 131072 | 262144
 RESONANCES = np.array([5 / 4, 4 / 3, 3 / 2, 2, 3])
 SAMPLING_SHARE = 0.15  # of the light that one cadence of a transit loses
-SPOILT_SHARE = 0.03
+SPOILT_SHARE, PLATEAU_SHARE = 0.03, 0.1
 GRAZED_PPM, SHOULDER_SNR = 2.5e5, 4.0
 SHOULDER_D = 1.0  # on each side of a transit, where a flattening of the flux may have left a rise or a dip
 
@@ -132,9 +132,10 @@ def _rest_of_fold(trace: Trace, fold: _Fold, transit_snr: float, reach_d: float)
     weight = np.maximum(np.bincount(bins, root**2, n_bins), 1e-100)
     snr = np.bincount(bins, np.clip(trace.residual_depth * root, -CLIP_SNR, CLIP_SNR) * root, n_bins) / np.sqrt(weight)
     depth = np.bincount(bins, trace.residual_depth * root**2, n_bins) / weight
-    dip = int(snr.argmax())
+    # The clip flattens the top of a strong dip, whose middle is then where it is deepest.
+    dip = int(np.where(snr >= snr.max() - PLATEAU_SHARE * abs(snr.max()), depth * np.sqrt(weight), -np.inf).argmax())
     return {
-        "secondary_snr": snr[dip],
+        "secondary_snr": snr.max(),
         "secondary_phase": (dip + 0.5) / n_bins,
         "secondary_depth_ppm": 1e6 * depth[dip],
         "brightening_snr": -snr.min(),

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from astropy.time import Time
 from matplotlib.figure import Figure
-from science_helpers import gaussian, planet_of_snr, star_of, with_planet
+from science_helpers import days, gaussian, planet_of_snr, star_of, white, with_planet
 
 import fastmes
 from fastmes.mes import given
@@ -72,6 +73,55 @@ def test_a_forecast_holds_the_true_transits_within_its_growing_errors(result):
     late_minutes = 1440 * PLANET.mask.offsets_d(np.array(table["bjd"]) - BKJD_ZERO)
     assert len(table) in (40, 41) and table["utc"][0].startswith("2010-06")
     assert (np.abs(late_minutes) < 3 * table["err_minutes"]).all() and (np.diff(table["err_minutes"]) > 0).all()
+
+
+def missed_errors(table, true_jd):
+    return np.min(1440 * np.abs(table["bjd"] - true_jd) / table["err_minutes"])
+
+
+def test_a_forecast_covers_each_alias():
+    time = days(560)
+    curve = replace(white(time[np.abs((time - 1410) % 70 - 35) > 1], 200), star=SUN, time_system="BKJD")
+    table = fastmes.search(with_planet(curve, Planet(35.0, 1410, 5, 800))).forecast(0, 2457000, 2457140)
+    assert sorted(np.round(table["period_d"])) == [35] * 4 + [70] * 2
+    assert sum(set(table["probability"])) == pytest.approx(1, abs=0.01)
+    assert all(missed_errors(table, BKJD_ZERO + 1410 + 35 * orbit) < 4 for orbit in range(22, 26))
+
+
+def test_a_forecast_covers_a_pair(quiet):
+    result = fastmes.search(with_planet(quiet, Planet(120.5, 150.0, 8, 1500)))
+    assert missed_errors(result.forecast(result.events[0], 2456000, 2456130), BKJD_ZERO + 150 + 9 * 120.5) < 4
+
+
+@pytest.mark.parametrize("scatter_d", [0.0, 0.012])
+def test_slight_shifts_of_the_transits_are_timed_and_do_not_blur_the_shape(quiet, scatter_d):
+    times = 135.2 + 9.1234 * np.arange(20) + scatter_d * np.random.default_rng(1).standard_normal(20)
+    planet = Planet(9.1234, 135.2, 5.0, 2500.0, 0.2, tuple(times))
+    result = fastmes.search(with_planet(quiet, planet))
+    found, coming = result.candidates[0], result.forecast(0, 2455160, 2455180)
+    assert found.impact < 0.5 and found.radius_ratio == pytest.approx(planet.radius_ratio(SUN), rel=0.03)
+    assert bool(found.transit_times) == bool(scatter_d) == (coming["err_minutes"][0] > 10)
+
+
+def test_a_strong_secondary_is_placed_at_its_middle(quiet):
+    eclipses = Planet(9.1234, 135.2, 5.0, 60_000.0), Planet(9.1234, 135.2 + 0.527 * 9.1234, 5.0, 20_000.0)
+    measures = fastmes.search(with_planet(quiet, *eclipses)).candidates[0].measures
+    assert measures["secondary_phase"] == pytest.approx(0.527, abs=0.002)
+
+
+def test_p_planet_is_added_to_the_chosen_candidate_alone(quiet):
+    result = fastmes.search(with_planet(quiet, PLANET, Planet(14.321, 140.0, 4.0, 800.0)))
+    assert [found.p_planet is None for found in fastmes.add_significance(result, candidates=1).candidates] == [1, 0]
+
+
+def test_lightkurves_curves_are_searched(result):
+    lightkurve, curve = pytest.importorskip("lightkurve"), result.curve
+    parts = [
+        lightkurve.LightCurve(time=Time(curve.time[rows] + BKJD_ZERO, format="jd", scale="tdb"), flux=curve.flux[rows])
+        for rows in (curve.segment == 1, curve.segment == 2)
+    ]
+    for given_as in (parts[0], lightkurve.LightCurveCollection(parts)):
+        assert fastmes.search(given_as).candidates[0].period_d == pytest.approx(PLANET.period_d, rel=1e-3)
 
 
 @pytest.mark.parametrize("suffix", ["ecsv", "fits"])

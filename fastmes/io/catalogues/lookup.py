@@ -10,9 +10,10 @@ from functools import cached_property
 import numpy as np
 
 from fastmes.data.ephemeris import Ephemeris
+from fastmes.data.found import Candidate
 from fastmes.data.lightcurve import LightCurve, Place
 from fastmes.data.masks import ONCE_D, Mask
-from fastmes.data.result import Candidate, Result
+from fastmes.data.result import Result
 from fastmes.data.star import Star
 from fastmes.errors import InputError, TooLittleData
 from fastmes.io.catalogues.ephemerides import read_ephemerides
