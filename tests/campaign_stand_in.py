@@ -15,9 +15,10 @@ from pathlib import Path
 
 import numpy as np
 
+from fastmes.data.found import Candidate, Evidence
 from fastmes.data.lightcurve import Place
 from fastmes.data.masks import Mask
-from fastmes.data.result import Candidate, Evidence, Peaks, Result, Timeline
+from fastmes.data.result import Peaks, Result, Timeline
 from fastmes.data.star import Star
 from fastmes.errors import InputError, TooLittleData
 from fastmes.runner import settings

@@ -1,3 +1,4 @@
+import doctest
 import re
 import shutil
 import socket
@@ -18,12 +19,20 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SURVEY = ROOT / "docs" / "occurrence.md"
 TUTORIALS = {ROOT / "docs" / "first-search.md": "KIC_2854698", ROOT / "docs" / "tess.md": "TIC_413248763"}
-# Installs, downloads and benchmarks are passed over, and what a block leaves running ends with it.
+# Nothing is downloaded, so pip only resolves. The targets that run these tests or take minutes are only planned.
+# What a block leaves running ends with it.
 SHELL = f"""
 trap 'kill $(jobs -p) 2>/dev/null || true' EXIT
-pip() {{ :; }}
-python() {{ [[ $2 == bench.* ]]; }}
-make() {{ grep -q "^$1:" "{ROOT}/Makefile"; }}
+python() {{ PYTHONPATH="{ROOT}" "{sys.executable}" "$@"; }}
+pip() {{
+    (cd "{ROOT}"; python -m pip "$@" --dry-run --no-index --no-build-isolation) >pip.log 2>&1
+    ! grep "does not provide the extra" pip.log
+}}
+make() {{
+    local plan=--dry-run
+    [[ $1 == demo ]] && plan=--old-file="{sys.prefix}/.base"
+    command make --file "{ROOT}/Makefile" -o setup.cfg -o pyproject.toml VENV="{sys.prefix}" $plan "$@"
+}}
 fastmes() {{ [[ $1 == fetch ]] || "{sys.executable}" -m fastmes.runner "$@"; }}
 dask() {{ exec "{sys.executable}" -m dask "$@" >/dev/null 2>&1; }}
 """
@@ -56,6 +65,8 @@ def lay_out_files(page, data):
     if "gj-357" in code:
         Path("gj-357").symlink_to(data / "field" / "gj_357")
         Path("toi.csv").symlink_to(data / "tables" / "toi_exofop.csv")
+    for name in re.findall(r"\b(?:old|new)\.json", code):
+        Path(name).write_text('{"stages": {"fold": 0.05}}')
     if "lightcurves/" in code:
         Path("lightcurves").mkdir()
         for path in sorted((data / star).iterdir())[1:4]:
@@ -93,6 +104,19 @@ def test_the_tutorial_on_occurrence_gives_back_its_population(tmp_path, monkeypa
     full, empty = Table.read("survey/occurrence/rates.ecsv")
     assert full["rate_low"] / 1.3 < 3 < full["rate_high"] * 1.3 and empty["is_limit"] and empty["rate_limit"] < 1
     assert names["efficiency"].shape == (len(names["periods"]), len(names["radii"]))
+
+
+def test_the_site_builds_with_no_warning_and_has_every_public_name(tmp_path):
+    completed(sys.executable, "-m", "sphinx", "--quiet", "--fail-on-warning", ROOT / "docs", tmp_path)
+    reference = (tmp_path / "reference.html").read_text()
+    assert [name for name in fastmes.__all__ if f'id="fastmes.{name}"' not in reference] == ["__version__"]
+
+
+@pytest.mark.parametrize("name", sorted(set(fastmes.__all__) - {"__version__", "InputError"}))
+def test_each_public_name_has_an_example_that_holds(name):
+    examples = doctest.DocTestFinder().find(getattr(fastmes, name), name, globs={"fastmes": fastmes})
+    assert any(example.examples for example in examples)
+    assert not any(doctest.DocTestRunner().run(example).failed for example in examples)
 
 
 def test_the_page_of_settings_is_that_of_the_code():

@@ -13,9 +13,10 @@ import numpy as np
 
 from fastmes.data.columns import COLUMN_TYPES, FIELDS, MEASURE_COLUMNS, NULLABLE, cells_of
 from fastmes.data.ephemeris import Ephemeris
+from fastmes.data.found import Candidate, Event, Evidence
 from fastmes.data.lightcurve import Place
 from fastmes.data.masks import Mask
-from fastmes.data.result import Candidate, Event, Evidence, Peaks, Result, Timeline
+from fastmes.data.result import Peaks, Result, Timeline
 from fastmes.data.star import Star
 from fastmes.io.options import READING
 from fastmes.survey.maps import StarMap

@@ -9,7 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fastmes
-from fastmes.data.result import P_PLANET_CAVEAT, Evidence
+from fastmes.data.found import Evidence
+from fastmes.data.result import P_PLANET_CAVEAT
 from fastmes.report.cutouts import cut_out
 from fastmes.report.diagnostics import Diagnostics
 from fastmes.report.page import page_name, write_page

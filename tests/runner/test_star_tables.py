@@ -32,7 +32,12 @@ def test_a_users_file_with_a_tables_name_is_kept(fastmes_command, folder, tmp_pa
 
 def test_a_campaign_tests_a_table_and_its_results_read_their_files_again(fastmes_command, folder, tmp_path):
     (table := tmp_path / "signals.csv").write_text(f"target,period\nKIC 2854698,{C_PERIOD_D}\nKIC 2854698,33.333\n")
-    fastmes_command("run", folder, "--out", tmp_path / "survey", "--ephemerides", table, "--workers", 1)
+    command = ("run", folder, "--out", tmp_path / "survey", "--ephemerides", table, "--workers", 1)
+    fastmes_command(*command)
+    (checkpoint,) = (tmp_path / "survey").rglob("*.h5")
+    written = checkpoint.stat().st_mtime_ns
+    fastmes_command(*command)
+    assert checkpoint.stat().st_mtime_ns == written
     result = fastmes.load(tmp_path / "survey", 2854698)
     planet, nothing = result.candidates[:2]
     assert planet.detected and not nothing.detected and 0 < nothing.depth_limit_ppm < planet.depth_ppm
