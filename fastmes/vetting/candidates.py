@@ -15,6 +15,8 @@ from fastmes.vetting.flags import raised
 from fastmes.vetting.measures import measure
 from fastmes.vetting.source import source_measures
 
+TIME_DECIMALS = 6  # a tenth of a second; a binary may have thousands of times to store
+
 
 def candidate_of(
     signal: Signal, signals: Sequence[Signal], star: StarContext, curve: LightCurve, given: bool = False
@@ -62,7 +64,7 @@ def candidate_of(
         flags=flags,
         disposition=disposition_of(flags) if measures else None,
         measures={name: float(value) for name, value in measures.items()},
-        transit_times=planet.times,
+        transit_times=tuple(round(time, TIME_DECIMALS) for time in planet.times),
         **{field.name: _rounded(field.name, getattr(found, field.name)) for field in fields(Measured)},
     )
 
