@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from fastmes.errors import InputError
     from fastmes.io.catalogues import Catalogues
     from fastmes.io.reader import read
-    from fastmes.pipeline import add_significance, search
+    from fastmes.pipeline import add_fpp, add_significance, search
     from fastmes.runner.store.loading import load  # type: ignore[import-untyped, import-not-found, unused-ignore]
     from fastmes.settings.config import Config
     from fastmes.simulation import inject, simulate
@@ -34,6 +34,7 @@ _HOMES = {
     "Mask": "data.masks",
     "Result": "data.result",
     "Star": "data.star",
+    "add_fpp": "pipeline",
     "add_significance": "pipeline",
     "completeness": "survey.chances",
     "inject": "simulation",
@@ -55,6 +56,7 @@ __all__ = [
     "Result",
     "Star",
     "__version__",
+    "add_fpp",
     "add_significance",
     "completeness",
     "inject",

@@ -22,7 +22,10 @@ from fastmes.finders.harmonic import harmonic
 from fastmes.finders.periodic import Periodic
 from fastmes.finders.strong_events import strong_events
 from fastmes.finders.wandering import wandering
+from fastmes.io.catalogues.lookup import TablePath
 from fastmes.io.reader import read
+from fastmes.io.sky import Sky
+from fastmes.io.tables.sources import Paths
 from fastmes.kernels.parallel import mapper_for
 from fastmes.kernels.timing import Clock, Progress
 from fastmes.mes.period_range import period_range
@@ -51,6 +54,10 @@ def search(
     significance: bool = False,
     scrambles: int | None = None,
     injections: int | None = None,
+    fpp: bool = False,
+    pixels: Paths | None = None,
+    neighbours: TablePath = None,
+    contrast: TablePath = None,
     seed: int = 0,
     threads: int = 1,
     progress: Progress | None = None,
@@ -80,6 +87,8 @@ def search(
         Also look for faint transits whose times drift.
     significance, scrambles, injections, seed
         Add P_planet, as `add_significance` does. Either budget implies that.
+    fpp, pixels, neighbours, contrast
+        Add the odds against binaries, as `add_fpp` does. Either table implies `fpp`; the pixels also serve without it.
     threads : int
         The result does not depend on it.
     progress : callable, optional
@@ -107,6 +116,8 @@ def search(
     if tested and (period is not None or significance or exhaustive or wandering):
         raise InputError("period, significance, exhaustive and wandering are for blind searches, not for an ephemeris")
     Budget(scrambles, injections, seed)  # so that a bad budget is refused before the search, and not after it
+    sky, fpp = Sky.read(pixels, neighbours, contrast), bool(fpp or neighbours or contrast)
+    sky.check_of(curve)
     clock, config, notes = Clock(progress), config or Config.named(preset), list(curve.notes)
     given = tuple(mask.in_times_of(curve) for mask in as_masks(masks))
     config = config.with_wandering(wandering)
@@ -119,14 +130,12 @@ def search(
             else period_range(period, context.axis, context.observed_d, config.selection, curve)
         )
         context = replace(context, period_d=period_d, mapper=mapper_for(threads), exhaustive=exhaustive, clock=clock)
-    if tested:
-        return _tested(context, curve, given, tested, notes)
-    result = _searched(context, curve, given, notes)
-    if not significance:
-        return result
-    return add_significance(
-        result, scrambles=scrambles, injections=injections, seed=seed, threads=threads, progress=progress
-    )
+    result = _tested(context, curve, given, tested, notes) if tested else _searched(context, curve, given, notes)
+    if significance:
+        result = add_significance(
+            result, scrambles=scrambles, injections=injections, seed=seed, threads=threads, progress=progress
+        )
+    return with_sky(result, sky, fpp) if fpp or sky.pixels else result
 
 
 def _as_curve(data: Any) -> LightCurve:
@@ -230,10 +239,55 @@ def add_significance(
     chosen = None if wanted is None else [*map(result.candidate, wanted)]
     context = replace(context_of(result, "significance"), mapper=mapper_for(threads))
     weighed, notes = weigh_candidates(context, result, budget, progress, resume, checkpoint, chosen)
-    seconds = clock.timing_s()["total"]
-    stages = {name: spent for name, spent in result.timing_s.items() if name != "total"}
-    timing_s = {**stages, "significance": seconds, "total": result.timing_s["total"] + seconds}
-    return replace(result, candidates=weighed, notes=list(dict.fromkeys([*result.notes, *notes])), timing_s=timing_s)
+    result = replace(result, candidates=weighed, notes=list(dict.fromkeys([*result.notes, *notes])))
+    return _timed(result, "significance", clock)
+
+
+def add_fpp(
+    result: Result, *, pixels: Paths | None = None, neighbours: TablePath = None, contrast: TablePath = None
+) -> Result:
+    """Add the odds against binaries and other stars, and one reliability. Nothing is fetched, and nothing is random.
+
+    Parameters
+    ----------
+    result : Result
+        If it has P_planet, the reliability uses that. Otherwise it takes the noise of a typical star.
+    pixels : path or list of paths, optional
+        The star's target pixel files or TESScut's cut-outs, or their folder. They locate each candidate's source.
+    neighbours : path, optional
+        A table from Gaia or the TIC of the stars around it. Without one, a model of star counts serves.
+    contrast : path, optional
+        A contrast curve from imaging, in arcseconds and magnitudes.
+
+    Returns
+    -------
+    Result
+        A copy, whose fitted candidates have `fpp`, `fpp_err`, `scenarios` and `reliability`. If the model does not
+        apply, as for a giant, they are None and a note says why.
+
+    Examples
+    --------
+    >>> curve = fastmes.inject(fastmes.simulate(quarters=1), period_d=9, epoch=135, duration_h=3, depth_ppm=900)
+    >>> fastmes.add_fpp(fastmes.search(curve)).candidates[0].fpp < 0.1
+    True
+    """
+    sky, result = Sky.read(pixels, neighbours, contrast), replace(result, curve=result.data("fpp"))
+    sky.check_of(result.data())
+    return with_sky(result, sky, True)
+
+
+def with_sky(result: Result, sky: Sky, fpp: bool) -> Result:
+    from fastmes.impostors.assess import assessed  # its parts of scipy are slow to import
+
+    clock = Clock()
+    result = assessed(result, sky, fpp)
+    return _timed(replace(result, notes=list(dict.fromkeys(result.notes))), "fpp", clock)
+
+
+def _timed(result: Result, stage: str, clock: Clock) -> Result:
+    seconds, stages = clock.timing_s()["total"], dict(result.timing_s)
+    total = stages.pop("total") + seconds
+    return replace(result, timing_s={**stages, stage: seconds, "total": total})
 
 
 def warm_up(preset: str = "default", significance: bool = False, **options: Any) -> None:

@@ -10,9 +10,19 @@ ROOT = Path(__file__).parents[1]
 # `errors` and `version` come first of all.
 LAYERS = [
     *("files", "kernels", "settings", "data"),
-    *("io.tables", "io.names", "io.photometry", "io.catalogues", "io.reader", "io.arrays", "io.fetch"),
+    *(
+        "io.tables",
+        "io.names",
+        "io.photometry",
+        "io.catalogues",
+        "io.reader",
+        "io.arrays",
+        "io.pixels",
+        "io.sky",
+        "io.fetch",
+    ),
     *("population", "bank", "conditioning", "ses", "mes", "mes.screen", "mes.wandering", "context"),
-    *("signals", "vetting", "finders", "significance", "survey", "simulation", "pipeline", "precompile"),
+    *("signals", "vetting", "finders", "significance", "impostors", "survey", "simulation", "pipeline", "precompile"),
     *("followup", "report", "runner"),
 ]
 # Methods that import what they need when they are called.

@@ -55,10 +55,16 @@ PHYSICAL_COLUMNS = {
     **{column: unit for name, unit in PHYSICAL_UNITS.items() for column in interval_names(name)},
     **{"epoch_bjd": "d", "epoch_bjd_err_d": "d", "depth_limit_ppm": ""},
 }
+PLANET_SCENARIOS = ("planet", "companion_planet")
+SCENARIOS = (*PLANET_SCENARIOS, "binary", "hierarchical_binary", "background_binary", "neighbour")
+ODDS_COLUMNS = dict.fromkeys(("fpp", "fpp_err", "reliability"), "")
 FIELDS = COLUMNS | VETTING_COLUMNS | {"aliases": "", "known": ""} | PHYSICAL_COLUMNS
+FIELDS |= ODDS_COLUMNS | {"scenarios": "", "source_star": ""}
+WORDS = ("disposition", "known", "source_star")  # columns of text that may be null
 MEASURE_COLUMNS = {"source_offset_arcsec": "arcsec", "source_offset_err_arcsec": "arcsec"}  # tables have these too
 COLUMN_TYPES = {"n_transits": "i8", "template": "i8", "detected": "?"}  # the other numbers are "f8"
 NULLABLE = ("radius_earth", "p_planet", "p_planet_err", "fap", *VETTING_COLUMNS, *PHYSICAL_COLUMNS, *MEASURE_COLUMNS)
+NULLABLE += (*ODDS_COLUMNS,)
 
 EVENT_COLUMNS = {
     **{name: COLUMNS[name] for name in ("epoch", "duration_h", "depth_ppm", "radius_earth")},
@@ -68,7 +74,7 @@ EVENT_COLUMNS = {
     **MEASURE_COLUMNS,
 }
 STAR_COLUMNS = {"ra": "deg", "dec": "deg", "star_radius": "solRad", "star_radius_err": "solRad", "star_mass": "solMass"}
-STAR_COLUMNS |= {"star_teff_k": "K", "star_logg": "", "star_feh": "", "star_sources": ""}
+STAR_COLUMNS |= {"star_teff_k": "K", "star_logg": "", "star_feh": "", "star_magnitude": "mag", "star_sources": ""}
 
 
 def cells_of(rows: Sequence[Mapping[str, Any]], name: str) -> list[Any]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from fastmes.data.columns import FIELDS, MEASURE_COLUMNS
 from fastmes.data.masks import ONCE_D, Mask
+from fastmes.data.sky import DifferenceImage
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -76,6 +77,9 @@ class Candidate(Measured):
         "candidate", "false_positive" or "false_alarm", from its `flags` and the `measures` behind them.
     p_planet : float
         The chance that it is a planet and not noise, if that was asked for.
+    fpp, reliability : float
+        If they were asked for: the chance that it is a binary or another star's, given that it is not noise; and the
+        chance that it is a planet, against everything. `scenarios` has the chance of each kind of system.
     aliases : list of dict
         Each `period_d` that the data allow and its `probability`, if there are several.
 
@@ -110,6 +114,12 @@ class Candidate(Measured):
     p_planet: float | None = None
     p_planet_err: float | None = None
     fap: float | None = None
+    fpp: float | None = None  # the chance that it is a binary or another star's, given that it is not noise
+    fpp_err: float | None = None
+    scenarios: dict[str, float] | None = None
+    reliability: float | None = None
+    source_star: str | None = None  # the neighbour at which the pixels or the centroids put the source
+    difference_image: DifferenceImage | None = field(default=None, repr=False, compare=False)
     disposition: str | None = None  # the verdict; a trigger that was not fitted has none
     # The value measured for each flag's test, raised or not.
     measures: dict[str, float] = field(default_factory=dict)

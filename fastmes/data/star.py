@@ -16,6 +16,7 @@ _UNITS = {
     "teff_k": "K",
     "logg": "dex(cm/s2)",
     "feh": "dex",
+    "magnitude": "mag",
 }
 
 
@@ -29,6 +30,8 @@ class Star:
         In solar units.
     teff_k, logg, feh : float, optional
         The effective temperature, the gravity in cgs and the metallicity.
+    magnitude : float, optional
+        In the mission's band. Only `fpp` uses it.
 
     Attributes
     ----------
@@ -46,6 +49,7 @@ class Star:
     teff_k: float | None = None
     logg: float | None = None
     feh: float | None = None
+    magnitude: float | None = None
     radius_err: float | None = field(default=None, compare=False)
     band: str | None = field(default=None, compare=False)  # of BANDS, for its limb darkening; a search sets it
     sources: dict[str, str] = field(default_factory=dict, compare=False, repr=False)

@@ -9,7 +9,16 @@ from astropy.io.registry import register_writer
 from astropy.table import Column, MaskedColumn, Table
 from astropy.units import UnitsWarning, UnrecognizedUnit, earthRad
 
-from fastmes.data.columns import COLUMN_TYPES, EVENT_COLUMNS, FIELDS, MEASURE_COLUMNS, NULLABLE, STAR_COLUMNS, cells_of
+from fastmes.data.columns import (
+    COLUMN_TYPES,
+    EVENT_COLUMNS,
+    FIELDS,
+    MEASURE_COLUMNS,
+    NULLABLE,
+    STAR_COLUMNS,
+    WORDS,
+    cells_of,
+)
 from fastmes.data.lightcurve import Place
 from fastmes.data.result import Result
 from fastmes.errors import InputError
@@ -127,8 +136,11 @@ def _table(rows: Sequence[Mapping[str, Any]], columns: Mapping[str, str], nullab
         values = cells_of(rows, name)
         if name == "flags":
             table[name] = Column([" ".join(flags) for flags in values], dtype=str)
-        elif name in ("disposition", "known", "star_sources"):
+        elif name in (*WORDS, "star_sources"):
             table[name] = text_column(values)
+        elif name == "scenarios":
+            texts_of = (" ".join(f"{kind}:{chance:.3g}" for kind, chance in (one or {}).items()) for one in values)
+            table[name] = text_column([*texts_of])
         elif name == "aliases":
             texts = (
                 [f"{one['period_d']:.5f}:{one['probability']:.3g}" for one in aliases[:MOST_ALIASES]]

@@ -3,34 +3,17 @@
 import numpy as np
 from astropy.table import Table
 
-from fastmes.context import StarContext
 from fastmes.data.found import Candidate
-from fastmes.data.result import Result, masks_of_others, signals_of
+from fastmes.data.result import Result
 from fastmes.data.tables import table_of
-from fastmes.errors import InputError
-from fastmes.signals.draws import Draws, draws_of
 from fastmes.signals.posterior import SAMPLES, normal_points
-from fastmes.signals.refit import fit_at
-from fastmes.signals.restored import context_of, planet_of, removed_planets
+from fastmes.signals.restored import Refits
 from fastmes.signals.singly import measured_singly
 from fastmes.signals.stacks import stacks_of
 
 
-def _drawn(result: Result, candidate: Candidate, purpose: str) -> tuple[Draws, StarContext]:
-    """In the noise that is measured without it, and with the other signals subtracted."""
-    hidden = removed_planets(result) + [planet_of(candidate)] * (candidate not in signals_of(result))
-    star = context_of(result, purpose).hiding(hidden).less(removed_planets(result, but=candidate))
-    if star.scores:
-        planet, fit = fit_at(star, planet_of(candidate))
-        if draws := draws_of(planet, fit.whitened, star, masks_of_others(result, candidate)):
-            return draws, star
-    raise InputError(
-        f"{result.target}: the signal at {candidate.period_d:.4f} d is too faint, or its data too few, to fit"
-    )
-
-
 def transits_table(result: Result, candidate: Candidate) -> Table:
-    draws, star = _drawn(result, candidate, "a table of transits")
+    draws, _, star = Refits(result, "a table of transits").of(candidate)
     fit, parts = draws.planet, []
     for residual in draws.residuals:
         stacks = stacks_of([residual], fit, star.host, singly=True, detail=draws.detail)
@@ -52,7 +35,7 @@ def transits_table(result: Result, candidate: Candidate) -> Table:
 
 
 def samples_table(result: Result, candidate: Candidate) -> Table:
-    draws, _ = _drawn(result, candidate, "a table of samples")
+    draws = Refits(result, "a table of samples").of(candidate)[0]
     orbits = round((candidate.epoch - draws.planet.epoch) / candidate.period_d)
     columns = {"period_d": draws.period_d, "epoch": draws.epoch_at(orbits), "duration_h": draws.duration_h}
     columns |= {"radius_ratio": draws.radius_ratio, "impact": draws.impact, "radius_earth": draws.radius_earth}

@@ -24,6 +24,7 @@ _STAR_KEYWORDS = {
     "teff_k": (("TEFF", "TICTEFF", "T_EFF"), 500.0, 200_000.0),
     "logg": (("LOGG", "TICLOGG"), -0.9, 10.0),
     "feh": (("FEH", "MH"), -6.0, 2.0),
+    "magnitude": (("KEPMAG", "TESSMAG"), 0.1, 30.0),
 }
 
 

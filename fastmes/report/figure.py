@@ -9,7 +9,7 @@ from fastmes.data.result import P_PLANET_CAVEAT, Result
 from fastmes.errors import InputError
 from fastmes.report import candidate_panels, event_panels, source_panel, style
 from fastmes.report.diagnostics import Diagnostics
-from fastmes.report.panels import OF_CANDIDATE, OF_STAR, Subject
+from fastmes.report.panels import OF_CANDIDATE, OF_STAR, PIXEL_ROW, Subject
 from fastmes.report.style import Picture
 from fastmes.signals.lone_periods import Periods
 from fastmes.signals.restored import as_searched
@@ -65,6 +65,7 @@ def candidate_figures(subject: Subject) -> dict[str, Picture | None]:
     return {
         "folds": of_rows(subject, [FOLD_ROW + ["source"] * (not subject.lacks("source"))], 1.15 * ROW_IN),
         "checks": of_rows(subject, CHECK_ROWS) if subject.fold else None,
+        "pixels": row(PIXEL_ROW, 1.3 * ROW_IN),
         "gallery": row(["transits"], gallery_in),
         "timing": row(["timing", "river"], 1.4 * ROW_IN),
         "significance": row(["significance"], 1.4 * ROW_IN),

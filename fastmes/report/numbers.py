@@ -1,7 +1,7 @@
 """Numbers as text, with as many digits as their errors warrant."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fastmes.data.columns import interval_names
@@ -21,6 +21,7 @@ EVENT_NUMBERS = {name: NUMBERS[name] for name in ("epoch", "duration_h", "depth_
     "snr": ("SNR", ".1f")
 }
 SIGNIFICANCE = {"p_planet": ("P_planet", ".3f"), "p_planet_err": ("±", ".3f"), "fap": ("FAP", ".2g")}
+ODDS = {"fpp": ("FPP", ".2g"), "reliability": ("Reliability", ".3f")}
 PHYSICAL = {"radius_ratio": "Radius ratio", "impact": "Impact", "orbit_radii": "a/R★", "density_sun": "Density (Suns)"}
 PHYSICAL |= {"insolation_earth": "Insolation (Earths)", "temperature_k": "Temperature (K)"}
 ERRORS = {
@@ -30,6 +31,9 @@ ERRORS = {
     "depth_ppm": "depth_err_ppm",
 }
 ERROR_DIGITS = 2
+ODDS_CAPTION = (
+    "FPP is the chance of a binary or another star, if it is not noise. Reliability is the chance of a planet."
+)
 ERRORS_CAPTION = "Errors are standard errors, and the radius has its 68% interval."
 
 
@@ -61,6 +65,24 @@ def physical_rows(candidate: Candidate) -> list[list[str]]:
     if candidate.epoch_bjd is not None and (error := candidate.epoch_bjd_err_d):
         cells["Epoch (BJD)"] = f"{candidate.epoch_bjd:{_spec(error)}} ±{error:{_spec(error)}}"
     return [[*cells], [*cells.values()]] * bool(cells)
+
+
+def odds_columns(candidates: Sequence[Candidate]) -> dict[str, tuple[str, str]]:
+    """Those that any of them has."""
+    return {
+        name: column
+        for columns in (SIGNIFICANCE, ODDS)
+        for name, column in columns.items()
+        if any(getattr(candidate, name) is not None for candidate in candidates)
+    }
+
+
+def odds_rows(candidate: Candidate) -> list[list[str]]:
+    """Headings, and a row of the chance of each scenario."""
+    chances = {
+        name.replace("_", " ").capitalize(): f"{chance:.2g}" for name, chance in (candidate.scenarios or {}).items()
+    }
+    return [[*chances], [*chances.values()]] * bool(chances)
 
 
 def _spec(error: float) -> str:

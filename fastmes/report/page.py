@@ -15,7 +15,7 @@ from fastmes.files.atomic import write_atomically
 from fastmes.report import figure
 from fastmes.report.diagnostics import Diagnostics
 from fastmes.report.event_panels import single_periods
-from fastmes.report.numbers import cell, physical_rows
+from fastmes.report.numbers import cell, odds_rows, physical_rows
 from fastmes.report.panels import Subject
 from fastmes.report.rendering import render
 from fastmes.report.source_panel import source_sentence
@@ -87,6 +87,7 @@ def _of_candidate(subject: Subject) -> dict[str, Any]:
         "aliases": alias_sentence(candidate),
         "times": [["Mid-transit time (d)"], *rows],
         "values": physical_rows(candidate),
+        "odds": odds_rows(candidate),
         **figure.candidate_figures(subject),
         "flags": _flag_rows(candidate, FLAGS, result.config.flags),
     }

@@ -7,8 +7,18 @@ from matplotlib.axes import Axes
 
 from fastmes.data.found import Candidate
 from fastmes.data.result import Result
+from fastmes.data.sky import DifferenceImage
 from fastmes.kernels.lazy import lazy
-from fastmes.report import candidate_panels, checks, completeness_panel, source_panel, star_panels, style, timing_panels
+from fastmes.report import (
+    candidate_panels,
+    checks,
+    completeness_panel,
+    pixel_panel,
+    source_panel,
+    star_panels,
+    style,
+    timing_panels,
+)
 from fastmes.report.cutouts import Cutouts, cut_out
 from fastmes.report.diagnostics import Diagnostics, Folded
 
@@ -44,6 +54,8 @@ class Subject:
         assert self.candidate is not None
         if name == "source" and "source_east_arcsec" not in self.candidate.measures:
             return "The source was not located"
+        if name in PIXEL_ROW and self.candidate.difference_image is None:
+            return "It was not located in pixels"
         if name in ("timing", "river") and not self.candidate.transit_times:
             return "Its times do not wander"
         if name == "significance" and self.candidate.evidence is None:
@@ -51,6 +63,12 @@ class Subject:
         return "" if self.fold else "Too little data to fold"
 
 
+def _image_of(candidate: Candidate) -> DifferenceImage:
+    assert candidate.difference_image is not None
+    return candidate.difference_image
+
+
+PIXEL_ROW = ["pixels", "difference", "difference_snr"]
 OF_STAR: dict[str, Callable[[Axes, Subject], None]] = {
     "light_curve": lambda axes, of: star_panels.light_curve(axes, of.result),
     "periodogram": lambda axes, of: star_panels.periodogram(axes, of.result),
@@ -68,6 +86,9 @@ OF_CANDIDATE: dict[str, Callable[[Axes, Subject, Candidate, Folded, Cutouts], No
     "orbit": lambda axes, of, found, folded, cut: checks.whole_orbit(axes, of.result, found, of.diagnostics.trend),
     "residuals": lambda axes, of, found, folded, cut: checks.residuals(axes, found, cut),
     "source": lambda axes, of, found, folded, cut: source_panel.source(axes, found, of.result.config.flags),
+    "pixels": lambda axes, of, found, folded, cut: pixel_panel.light(axes, _image_of(found)),
+    "difference": lambda axes, of, found, folded, cut: pixel_panel.dimming(axes, _image_of(found)),
+    "difference_snr": lambda axes, of, found, folded, cut: pixel_panel.dimming_snr(axes, _image_of(found)),
     "timing": lambda axes, of, found, folded, cut: timing_panels.observed_less_calculated(
         axes, found, folded, of.result.time_system
     ),

@@ -25,7 +25,9 @@ def source(axes: Axes, found: Candidate | Event, limits: Flags) -> None:
 def source_sentence(found: Candidate | Event, curve: LightCurve | None) -> str:
     if "source_offset_arcsec" in found.measures:
         offset, error = found.measures["source_offset_arcsec"], found.measures["source_offset_err_arcsec"]
-        return f"The centroids put the source {offset:.1f}″ ± {error:.1f}″ from the target."
+        means = "pixels" if "source_pixels_snr" in found.measures else "centroids"
+        named = f", at {found.source_star}" if isinstance(found, Candidate) and found.source_star else ""
+        return f"The {means} put the source {offset:.1f}″ ± {error:.1f}″ from the target{named}."
     if curve is None or not curve.centroids:
         return "The source was not located, since the files have no centroids."
     if all(part.saturated for part in curve.centroids):

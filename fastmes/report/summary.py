@@ -5,7 +5,7 @@ from typing import Any
 
 from fastmes.data.found import Candidate, Event
 from fastmes.data.result import P_PLANET_CAVEAT, Result, detected_events
-from fastmes.report.numbers import ERRORS_CAPTION, EVENT_NUMBERS, NUMBERS, SIGNIFICANCE, cell
+from fastmes.report.numbers import ERRORS_CAPTION, EVENT_NUMBERS, NUMBERS, ODDS_CAPTION, cell, odds_columns
 
 SHOWN_EVENTS, SHOWN_ALIASES = 10, 8
 
@@ -33,9 +33,10 @@ def findings(result: Result) -> dict[str, Any]:
     ]
     weighed = any(candidate.p_planet is not None for candidate in result.candidates)
     captions = [ERRORS_CAPTION] * any(one.period_err_d for one in result.candidates) + [P_PLANET_CAVEAT] * weighed
+    captions += [ODDS_CAPTION] * any(candidate.fpp is not None for candidate in result.candidates)
     return {
         "searched": searched,
-        "candidates": result.candidates and _candidate_rows(result.candidates, weighed),
+        "candidates": result.candidates and _candidate_rows(result.candidates),
         "caption": " ".join(captions),
         "events_heading": events_heading(result.events),
         "events": result.events and _event_rows(result.events),
@@ -102,19 +103,20 @@ def events_heading(events: Sequence[Event]) -> str:
     return f"{counted} to no candidate or mask" + f"; {SHOWN_EVENTS} are shown" * (len(events) > SHOWN_EVENTS) + ":"
 
 
-def _candidate_rows(candidates: Sequence[Candidate], weighed: bool) -> list[list[str]]:
-    columns = NUMBERS | SIGNIFICANCE if weighed else NUMBERS
+def _candidate_rows(candidates: Sequence[Candidate]) -> list[list[str]]:
+    """The verdict comes first, since a narrow window hides the last columns."""
+    columns = odds_columns(candidates) | NUMBERS
     rows = [
         [
             str(number),
-            *(cell(vars(candidate), name, spec) for name, (_, spec) in columns.items()),
             "yes" if candidate.detected else "no",
             candidate.disposition or "–",
+            *(cell(vars(candidate), name, spec) for name, (_, spec) in columns.items()),
             ", ".join(candidate.flags) or "–",
         ]
         for number, candidate in enumerate(candidates, 1)
     ]
-    return [["", *(heading for heading, _ in columns.values()), "Detected", "Verdict", "Flags"], *rows]
+    return [["", "Detected", "Verdict", *(heading for heading, _ in columns.values()), "Flags"], *rows]
 
 
 def _event_rows(events: Sequence[Event]) -> list[list[str]]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from fastmes.data.found import Candidate, Event
 from fastmes.data.result import P_PLANET_CAVEAT, Result
 from fastmes.errors import printable
-from fastmes.report.numbers import ERRORS_CAPTION, EVENT_NUMBERS, NUMBERS, SIGNIFICANCE, value_and_error
+from fastmes.report.numbers import ERRORS_CAPTION, EVENT_NUMBERS, NUMBERS, ODDS_CAPTION, odds_columns, value_and_error
 from fastmes.report.summary import (
     alias_sentence,
     event_words,
@@ -55,6 +55,8 @@ def describe(result: Result) -> str:
         lines.append(ERRORS_CAPTION)
     if any(candidate.p_planet is not None for candidate in result.candidates):
         lines.append(P_PLANET_CAVEAT)
+    if any(candidate.fpp is not None for candidate in result.candidates):
+        lines.append(ODDS_CAPTION)
     if result.events:
         lines += ["", events_heading(result.events), *_event_lines(shown_events(result.events)), ""]
     lines += [f"Note: {note}" for note in result.notes]
@@ -63,10 +65,11 @@ def describe(result: Result) -> str:
 
 def _candidate_lines(candidates: Sequence[Candidate]) -> list[str]:
     """Each candidate's values, and under them its errors."""
-    odds = SIGNIFICANCE if any(candidate.p_planet is not None for candidate in candidates) else {}
+    odds = odds_columns(candidates)
     words = {
         "Verdict": [one.disposition or "" for one in candidates],
         "Flags": [",".join(one.flags) for one in candidates],
+        "Source": [one.source_star or "" for one in candidates],
         "Known": [one.known or "" for one in candidates],
     }
     words = {heading: cells for heading, cells in words.items() if any(cells)}

@@ -26,11 +26,18 @@ CAUTIONS = {
     "uneven_depths": "its depths vary by more than their errors",
     "resonant": "its period is near a resonance with another signal's",
 }
+# What these flags show is in none of the scenarios. Planets raise them about so often, and other signals most times.
+UNMODELLED, UNMODELLED_SHARE = {"shared_times", "ephemeris_match", "coherent_variability", "single_event"}, 0.01
 _NAMES = {CANDIDATE: "A planet candidate", FALSE_POSITIVE: "A false positive", FALSE_ALARM: "A false alarm"}
 
 
 def disposition_of(flags: Sequence[str], otherwise: str | None = CANDIDATE) -> str | None:
     return next((verdict for flag, (verdict, _) in DECISIVE.items() if flag in flags), otherwise)
+
+
+def doubt_of(flags: Sequence[str]) -> float:
+    """What they multiply a reliability by."""
+    return UNMODELLED_SHARE if UNMODELLED & set(flags) else 1.0
 
 
 def verdict(candidate: Candidate) -> str:

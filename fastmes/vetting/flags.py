@@ -66,8 +66,8 @@ FLAGS = {
         ("resonance_offset_share",),
     ),
     "centroid_offset": (
-        "The centre of light shifts as if the source lay over {source_sigma:g} errors from the target.",
-        ("source_offset_arcsec", "source_offset_err_arcsec"),
+        "The pixels, or the centre of light, put the source over {source_sigma:g} errors from the target.",
+        ("source_offset_arcsec", "source_offset_err_arcsec", "source_pixels_snr"),
     ),
     "ephemeris_match": (
         "In a campaign: the period and the epoch are those of a known binary or of another star's deeper signal, "

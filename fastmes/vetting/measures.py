@@ -25,10 +25,12 @@ GRAZED_PPM, SHOULDER_SNR = 2.5e5, 4.0
 SHOULDER_D = 1.0  # on each side of a transit, where a flattening of the flux may have left a rise or a dip
 
 
-class _Fold(NamedTuple):
-    bins: np.ndarray  # of each cadence
-    n_bins: int
-    distance_d: np.ndarray  # of each cadence from the nearest transit
+class RestOfFold(NamedTuple):
+    """One value for each bin of phase. Those near the transit have no weight."""
+
+    depth: np.ndarray
+    weight: np.ndarray
+    snr: np.ndarray  # with each orbit's part clipped
 
 
 def measure(
@@ -52,13 +54,8 @@ def measure(
             measures["single_event_share"] = squares.max() / squares.sum()
             measures["other_transits_snr"] = transits.without(transits.time[squares.argmax()]).snr
         measures |= _odd_even(transits, planet, trace) | _depth_scatter(transits)
-        fold = _Fold(*trace.phase_bins(planet), np.abs(planet.mask.offsets_d(trace.time)))
-        measures |= _beside(planet, trace, fold, transits.snr)
-        # A strong planet can hide a flattening from the PSD, and then its own raised shoulders show it.
-        rings = mostly_flattened(fit.shown) or measures["wing_snr"] > SHOULDER_SNR
-        reach_d = max(TRANSIT_DURATIONS * planet.duration_h / 24, SHOULDER_D * rings)
-        measures |= _rest_of_fold(
-            trace_between(fit.shown, planet, star), fold, transits.snr, min(reach_d, planet.period_d / 4)
+        measures |= _beside(planet, trace, transits.snr) | _extremes(
+            rest_of_fold(planet, fit, star, transits.snr), transits.snr
         )
         measures["occultation_limit_ppm"] = deepest_occultation_ppm(planet, star, curve.mission, config.flags)
     if others:
@@ -95,14 +92,22 @@ def _depth_scatter(transits: Transits) -> dict[str, float]:
 
 
 def _odd_even(transits: Transits, planet: Planet, trace: Trace) -> dict[str, float]:
+    difference, error = odd_even_difference(transits, planet, trace)
+    if np.isinf(error):
+        return {}
+    deeper = np.average(transits.depth, weights=transits.weight * (transits.number % 2 == 0)) - min(difference, 0)
+    return {"odd_even_sigma": abs(difference) / error, "odd_even_share": abs(difference) / max(deeper, 1e-100)}
+
+
+def odd_even_difference(transits: Transits, planet: Planet, trace: Trace) -> tuple[float, float]:
+    """The even transits' depth less the odd ones', and its error."""
     parity = transits.number % 2
     weight = np.bincount(parity, transits.weight, 2)
     if not weight.all():
-        return {}
+        return 0.0, np.inf
     depth = np.bincount(parity, transits.depth * transits.weight, 2) / weight
     # Deep transits scatter by more than their errors, from spots and from quarter to quarter.
     excess = np.sum((transits.depth - depth[parity]) ** 2 * transits.weight) / max(len(parity) - 2, 1)
-    difference = abs(depth[0] - depth[1])
     # At some periods the two fall differently between the cadences, and then the model's faults differ too.
     turns = np.exp(2j * np.pi * (transits.time - trace.time[trace.nearest(transits.time)[0]]) / trace.cadence_d)
     unlike = abs(turns[parity == 0].mean() - turns[parity == 1].mean()) / 2
@@ -110,33 +115,38 @@ def _odd_even(transits: Transits, planet: Planet, trace: Trace) -> dict[str, flo
     variance = max(
         np.sum(1 / weight) * excess, np.sum(1 / weight + (trace.depth_scatter * depth) ** 2 / np.bincount(parity))
     )
-    return {
-        "odd_even_sigma": difference / np.sqrt(variance + sampling**2),
-        "odd_even_share": difference / max(depth.max(), 1e-100),
-    }
+    return depth[0] - depth[1], np.sqrt(variance + sampling**2)
 
 
-def _beside(planet: Planet, trace: Trace, fold: _Fold, transit_snr: float) -> dict[str, float]:
+def _beside(planet: Planet, trace: Trace, transit_snr: float) -> dict[str, float]:
     """The filter gives a transit bright wings. If one is higher than the dip is deep, the dip is a wing itself."""
-    bins, n_bins, distance_d = fold
+    (bins, n_bins), distance_d = trace.phase_bins(planet), np.abs(planet.mask.offsets_d(trace.time))
     weight = trace.weight * (distance_d < TRANSIT_DURATIONS * planet.duration_h / 24)
     root = np.sqrt(np.maximum(np.bincount(bins, weight, n_bins), 1e-100))
     whole, left = (-np.bincount(bins, depth * weight, n_bins) / root for depth in (trace.depth, trace.residual_depth))
     return {"wing_share": whole.max() / transit_snr, "wing_snr": left[whole.argmax()]}
 
 
-def _rest_of_fold(trace: Trace, fold: _Fold, transit_snr: float, reach_d: float) -> dict[str, float]:
-    """The strongest dip and brightening beyond `reach_d` from the transit."""
-    bins, n_bins, distance_d = fold
-    root = np.sqrt(trace.weight) * (distance_d > reach_d)
+def rest_of_fold(planet: Planet, fit: Fit, star: Star, transit_snr: float) -> RestOfFold:
+    # A strong planet can hide a flattening from the PSD, and then its own raised shoulders show it.
+    rings = mostly_flattened(fit.shown) or _beside(planet, fit.trace, transit_snr)["wing_snr"] > SHOULDER_SNR
+    reach_d = min(max(TRANSIT_DURATIONS * planet.duration_h / 24, SHOULDER_D * rings), planet.period_d / 4)
+    trace = trace_between(fit.shown, planet, star)
+    bins, n_bins = trace.phase_bins(planet)
+    root = np.sqrt(trace.weight) * (np.abs(planet.mask.offsets_d(trace.time)) > reach_d)
     weight = np.maximum(np.bincount(bins, root**2, n_bins), 1e-100)
     snr = np.bincount(bins, np.clip(trace.residual_depth * root, -CLIP_SNR, CLIP_SNR) * root, n_bins) / np.sqrt(weight)
-    depth = np.bincount(bins, trace.residual_depth * root**2, n_bins) / weight
+    return RestOfFold(np.bincount(bins, trace.residual_depth * root**2, n_bins) / weight, weight, snr)
+
+
+def _extremes(rest: RestOfFold, transit_snr: float) -> dict[str, float]:
+    """The strongest dip and brightening."""
+    depth, weight, snr = rest
     # The clip flattens the top of a strong dip, whose middle is then where it is deepest.
     dip = int(np.where(snr >= snr.max() - PLATEAU_SHARE * abs(snr.max()), depth * np.sqrt(weight), -np.inf).argmax())
     return {
         "secondary_snr": snr.max(),
-        "secondary_phase": (dip + 0.5) / n_bins,
+        "secondary_phase": (dip + 0.5) / len(snr),
         "secondary_depth_ppm": 1e6 * depth[dip],
         "brightening_snr": -snr.min(),
         "brightening_share": -snr.min() / transit_snr,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastmes.data.star import Star
+from fastmes.data.star import KEPLER_BAND, TESS_BAND, Star
 from fastmes.population.orbits import orbit_radii
 from fastmes.population.planet import Planet
 from fastmes.settings.config import Flags
@@ -21,7 +21,13 @@ def deepest_occultation_ppm(planet: Planet, star: Star, mission: str, limits: Fl
     radii = np.hypot(half_chord / np.sin(np.pi * planet.duration_h / 24 / planet.period_d), planet.impact)
     if star.radius is not None:
         radii = min(radii, orbit_radii(planet.period_d, star.scaled_density))
-    wavelength_um = KEPLER_WAVELENGTH_UM if mission in ("Kepler", "K2") else WAVELENGTH_UM
-    exponents = SECOND_RADIATION_CONSTANT_UM_K / wavelength_um / teff_k * np.array([1, np.sqrt(radii) / DAY_SIDE])
-    heat = np.divide(*np.expm1(np.minimum(exponents, 700)))
-    return float(1e6 * ratio**2 * min(limits.albedo / radii**2 + heat, limits.occultation_share))
+    share = occultation_share(radii, teff_k, KEPLER_BAND if mission in ("Kepler", "K2") else TESS_BAND, limits.albedo)
+    return float(1e6 * ratio**2 * min(float(share), limits.occultation_share))
+
+
+def occultation_share(
+    radii: np.ndarray | float, teff_k: np.ndarray | float, band: str | None, albedo: np.ndarray | float
+) -> np.ndarray:
+    """The surface brightness of a planet's day side, over its star's. `radii` is a/R★."""
+    exponent = SECOND_RADIATION_CONSTANT_UM_K / (WAVELENGTH_UM if band == TESS_BAND else KEPLER_WAVELENGTH_UM) / teff_k
+    return albedo / radii**2 + np.expm1(exponent) / np.expm1(np.minimum(exponent * np.sqrt(radii) / DAY_SIDE, 700))

@@ -85,7 +85,7 @@ def _drops(planet: Planet, segments: Sequence[Segment], centroids: Sequence[Cent
         is_transit = np.arange(len(rows)) < len(centres)
         shapes = np.where(is_transit[:, None], dip[rows] / (planet.depth_ppm * 1e-6), control_shape)
         shown = inside & seen[rows] & (is_transit[:, None] | (dip[rows] == 0))
-        weights, whole = _estimators(shapes, shown, control_shape)
+        weights, whole = estimators(shapes, shown, control_shape)
         value, unit = -np.einsum("swc,wc->sw", series[:, rows], weights), np.sum(weights**2, axis=1)
         controls, transits = whole & ~is_transit, whole & is_transit
         if controls.sum() >= LEAST_CONTROLS and transits.any():
@@ -105,7 +105,7 @@ def _on_cadences(part: Centroids, segment: Segment) -> tuple[np.ndarray, np.ndar
     return np.divide(sums, level * np.maximum(counts, 1)), (counts > 0) & segment.observed
 
 
-def _estimators(shapes: np.ndarray, shown: np.ndarray, whole_shape: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def estimators(shapes: np.ndarray, shown: np.ndarray, whole_shape: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each window, the weights that measure its shape's height over a parabola; and whether it has the data."""
     powers = np.linspace(-1, 1, shapes.shape[1]) ** np.arange(3)[:, None]
     normal = (shown @ (powers[:, None] * powers).reshape(9, -1).T).reshape(-1, 3, 3) + 1e-9 * np.eye(3)

@@ -11,12 +11,13 @@ from typing import Any
 import h5py
 import numpy as np
 
-from fastmes.data.columns import COLUMN_TYPES, FIELDS, MEASURE_COLUMNS, NULLABLE, cells_of
+from fastmes.data.columns import COLUMN_TYPES, FIELDS, MEASURE_COLUMNS, NULLABLE, WORDS, cells_of
 from fastmes.data.ephemeris import Ephemeris
 from fastmes.data.found import Candidate, Event, Evidence
 from fastmes.data.lightcurve import Place
 from fastmes.data.masks import Mask
 from fastmes.data.result import Peaks, Result, Timeline
+from fastmes.data.sky import DifferenceImage
 from fastmes.data.star import Star
 from fastmes.io.options import READING
 from fastmes.survey.maps import StarMap
@@ -25,7 +26,7 @@ from .migration import restore_config, threshold_then
 from .origin import Origin
 
 CHANCE_STEPS = 255
-WORDS = ("disposition", "known")  # columns of text that may be null
+GROUPS = {"evidence": Evidence, "difference_image": DifferenceImage}  # a candidate's fields that hold arrays
 TEXT = h5py.string_dtype()
 TEXT_IN_MEMORY = h5py.h5t.py_create(TEXT)
 # Fields of a result that have their own place in the file, or none. The rest go in the attribute `details`.
@@ -50,7 +51,7 @@ def dumps(value: Any) -> str:
     return json.dumps(value, default=lambda item: item.tolist(), separators=(",", ":"))
 
 
-AS_TEXT: dict[str, Callable[[Any], str]] = {"flags": " ".join, "aliases": dumps}
+AS_TEXT: dict[str, Callable[[Any], str]] = {"flags": " ".join, "aliases": dumps, "scenarios": dumps}
 AS_TEXT |= dict.fromkeys(WORDS, lambda text: text or "")
 
 
@@ -65,7 +66,7 @@ def write_result(file: h5py.File, result: Result) -> None:
         "star": asdict(result.star),
         "tested": [asdict(ephemeris) for ephemeris in result.tested],
         "masked": [asdict(mask) for mask in result.masked],
-        "candidates": [_fields(candidate, but=(*FIELDS, "evidence")) for candidate in result.candidates],
+        "candidates": [_fields(candidate, but=(*FIELDS, *GROUPS)) for candidate in result.candidates],
     }
     file.attrs["details"] = dumps(details)
     file["candidates"] = _candidate_array(result.candidates)
@@ -75,8 +76,9 @@ def write_result(file: h5py.File, result: Result) -> None:
     }
     _write_group(file.create_group("periodogram"), periodogram)
     for index, candidate in enumerate(result.candidates):
-        if candidate.evidence is not None:
-            _write_group(file.create_group(f"evidence/{index}"), _fields(candidate.evidence))
+        for name in GROUPS:
+            if (arrays := getattr(candidate, name)) is not None:
+                _write_group(file.create_group(f"{name}/{index}"), _fields(arrays))
 
 
 def read_result(file: h5py.File) -> Result:
@@ -85,10 +87,10 @@ def read_result(file: h5py.File) -> Result:
     details = json.loads(read_text(file, "details"))
     candidates = []
     for index, (row, rest) in enumerate(zip(read_rows(file), details["candidates"], strict=True)):
-        group = file.get(f"evidence/{index}")
-        evidence = None if group is None else _build(Evidence, _read_group(group))
+        groups = {name: file[f"{name}/{index}"] for name in GROUPS if f"{name}/{index}" in file}
+        arrays = {name: _build(GROUPS[name], _read_group(group)) for name, group in groups.items()}
         columns = {name: value for name, value in row.items() if name in FIELDS and name != "epoch_bjd_err_d"}
-        candidates.append(_build(Candidate, columns | rest | {"evidence": evidence}))
+        candidates.append(_build(Candidate, columns | rest | arrays))
     place, timeline = read_timeline(file)
     return _build(
         Result,
@@ -168,7 +170,10 @@ def read_rows(file: h5py.File) -> list[dict[str, Any]]:
         row["flags"] = row["flags"].decode().split()
         row.update({name: row.get(name, b"").decode() or None for name in WORDS})
         row.update({name: None for name in NULLABLE if name not in WORDS and math.isnan(row.get(name, math.nan))})
-        row["aliases"] = json.loads(row.get("aliases", "[]"))
+        row["aliases"], row["scenarios"] = (
+            json.loads(row.get("aliases", "[]")),
+            json.loads(row.get("scenarios", "null")),
+        )
     if rows and "threshold" not in (array.dtype.names or ()):
         config, details = json.loads(read_text(file, "settings"))["config"], json.loads(read_text(file, "details"))
         for row, rest in zip(rows, details["candidates"], strict=True):

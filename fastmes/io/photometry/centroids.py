@@ -42,7 +42,7 @@ def read_centroids(sheet: Sheet, time: np.ndarray) -> Centroids | None:
     from_reference = np.array(pixel) - (corner + reference - 1)[:, None]
     offset = to_arcsec @ np.where(np.abs(from_reference) < _MOST_PIXELS, from_reference, np.nan)
     if names.header_mission(sheet.meta) != "TESS":  # there the reference position is the star's, on that date
-        offset += _from_star_arcsec(sky_deg, place, sheet.meta)[:, None]
+        offset += from_star_arcsec(sky_deg, place, sheet.meta)[:, None]
     if not pixel_arcsec > 0:
         return None
     return Centroids(
@@ -51,11 +51,15 @@ def read_centroids(sheet: Sheet, time: np.ndarray) -> Centroids | None:
         offset_arcsec=offset,
         pixel_arcsec=pixel_arcsec,
         target_share=float(np.clip(keyword_number(sheet.meta, "CROWDSAP") or 1.0, 0, 1)),
-        saturated=any((keyword_number(sheet.meta, word) or np.inf) < mag for word, mag in _SATURATED_MAG.items()),
+        saturated=is_saturated(sheet.meta),
     )
 
 
-def _from_star_arcsec(sky_deg: np.ndarray, place: Place, meta: Mapping[str, str]) -> np.ndarray:
+def is_saturated(meta: Mapping[str, str]) -> bool:
+    return any((keyword_number(meta, word) or np.inf) < mag for word, mag in _SATURATED_MAG.items())
+
+
+def from_star_arcsec(sky_deg: np.ndarray, place: Place, meta: Mapping[str, str]) -> np.ndarray:
     """How far east and north a position lies of a Kepler or K2 star, which has moved since the year 2000."""
     east_deg = ((sky_deg[0] - place.ra_deg + 180) % 360 - 180) * np.cos(np.radians(place.dec_deg))
     start_bkjd, *per_year = (keyword_number(meta, word) or 0.0 for word in ("TSTART", "PMRA", "PMDEC"))

@@ -1,0 +1,1 @@
+"""The odds that a candidate is a binary, or another star's."""

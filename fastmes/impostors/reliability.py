@@ -1,0 +1,41 @@
+"""One chance that a candidate is a planet, against noise, periodic artefacts and impostors."""
+
+import numpy as np
+
+from fastmes.context import StarContext
+from fastmes.data.found import Candidate
+from fastmes.impostors.likelihood import Likelihood
+from fastmes.impostors.scenarios import target
+from fastmes.impostors.systems import fitting, planets
+from fastmes.mes.thresholds import WANDERING_EXCESS, NoiseTail, log_ephemerides
+from fastmes.vetting.disposition import doubt_of
+
+WINDOW = 1.05  # around the period, over which noise's peaks are counted
+# Periodic signals of a star's own that pass the vetting: so many a star, for an e-fold of period and of SNR, at this
+# SNR and at periods up to this one. They grow rarer as these powers of both.
+ARTEFACTS, ARTEFACT_SNR, ARTEFACT_PERIOD_D, SNR_POWER, PERIOD_POWER = 3e-3, 7.0, 5.0, 4.0, 1.0
+
+
+def false_alarms(candidate: Candidate, seen: Likelihood, star: StarContext) -> float:
+    """How many such triggers noise and artefacts give, for each that a planet of the target does."""
+    planets_per_e_fold = fitting(planets(target(star.host), seen), seen, any_shape=True).mean() + 1e-12
+    artefacts = ARTEFACTS * max(seen.snr / ARTEFACT_SNR, 1) ** -SNR_POWER
+    artefacts *= max(candidate.period_d / ARTEFACT_PERIOD_D, 1) ** -PERIOD_POWER
+    if candidate.p_planet is None:
+        return float((artefacts + _typical_noise(candidate, seen, star)) / planets_per_e_fold)
+    # P_planet may have assumed another rate of planets than the true one.
+    odds = (1 - candidate.p_planet) / max(candidate.p_planet, 1e-12) * star.config.significance.rate_factor
+    return float(artefacts / planets_per_e_fold + odds)
+
+
+def _typical_noise(candidate: Candidate, seen: Likelihood, star: StarContext) -> float:
+    """Its peaks for an e-fold of period and of SNR, as the thresholds take them."""
+    tail, window_d = NoiseTail(), (candidate.period_d / WINDOW, candidate.period_d * WINDOW)
+    imes = candidate.imes - WANDERING_EXCESS * (candidate.wander_charge > 0)
+    log_peaks = log_ephemerides(star.axis, star.densities, window_d, star.config, tail.slope) + tail.log_scale
+    return np.exp(log_peaks - tail.slope * imes) * tail.slope * 2 * seen.snr**2 / (2 * np.log(WINDOW))
+
+
+def reliability_of(numbers: dict[str, float], false_alarm_number: float, flags: list[str]) -> float:
+    planet = numbers["planet"] + numbers["companion_planet"]
+    return doubt_of(flags) * planet / (sum(numbers.values()) + false_alarm_number)
