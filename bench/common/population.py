@@ -125,13 +125,29 @@ def planets_of(star: fastmes.Star, rate_factor: float, rng: np.random.Generator)
     return list(filter(None, planets))
 
 
+@cache
+def hsu_bins() -> list[list[float]]:
+    """The ends of each bin's periods and radii, and its planets a star. An upper limit counts half."""
+    lines = (stars.DATA / "tables" / "occurrence_hsu2019.tsv").read_text().splitlines()
+    rows = (line.split("\t") for line in lines if line.strip()[:1].isdecimal())
+    return [[*map(float, cells[:4]), float(cells[5]) / (1 + ("<" in cells[4]))] for cells in rows]
+
+
+def hsu_density(period_d: float, radius_earth: float) -> float:
+    """Planets a star, for an e-fold of period and of radius."""
+    return next(
+        rate / np.log(longest / shortest) / np.log(largest / least)
+        for shortest, longest, least, largest, rate in hsu_bins()
+        if shortest <= period_d < longest and least <= radius_earth < largest
+    )
+
+
 def close_planets_of(star: fastmes.Star, rate_factor: float, rng: np.random.Generator) -> list[Body]:
     """As `planets_of`, at 0.5-16 d, from Hsu et al. (2019) and for M dwarfs from Mulders et al. (2015)."""
-    lines = (stars.DATA / "tables" / "occurrence_hsu2019.tsv").read_text().splitlines()
     planets, cool = [], star.radius_or_solar < 0.62 and (star.teff_k or 0) < 4000
-    for cells in (line.split("\t") for line in lines if line.strip()[:1].isdecimal()):
-        edges, rate = np.log(np.array(cells[:4], dtype=float)).reshape(2, 2), float(cells[5]) / (1 + ("<" in cells[4]))
-        rate *= (float(cells[0]) < 16) * ((3.5 if float(cells[2]) < 2.8 else 0.5) if cool else 1)
+    for *ends, rate in hsu_bins():
+        edges = np.log(ends).reshape(2, 2)
+        rate *= (ends[0] < 16) * ((3.5 if ends[2] < 2.8 else 0.5) if cool else 1)
         for _ in range(rng.poisson(rate_factor * rate)):
             period_d, radius_earth = np.exp(rng.uniform(*edges.T))
             planets.append(random_orbit(period_d, radius_earth / EARTH_RADII_PER_SUN / star.radius_or_solar, star, rng))

@@ -27,6 +27,13 @@ def reordered(curve: fastmes.LightCurve, rng: np.random.Generator) -> fastmes.Li
     return replace(curve, time=time, flux=curve.flux[rows], segment=curve.segment[rows], quality=curve.quality[rows])
 
 
+def rearranged(curve: fastmes.LightCurve, index: int, rng: np.random.Generator) -> fastmes.LightCurve:
+    """Reordered, and for an odd `index` inverted. One sector's two orbits stand for quarters."""
+    if np.ptp(curve.segment) == 0:
+        curve = replace(curve, segment=(curve.time > curve.time[np.diff(curve.time).argmax()]).astype(np.int32))
+    return reordered(replace(curve, flux=2 - curve.flux if index % 2 else curve.flux), rng)
+
+
 def null_curve(kic: int, index: int) -> fastmes.LightCurve:
     """Reordered; and in turn also inverted, reversed in time, or both."""
     curve = reordered(stars.host(kic).curve, np.random.default_rng([kic, 14, index]))

@@ -129,8 +129,7 @@ def sparse(workers: int) -> None:
 def weighed_trial(name: str, index: int) -> list:
     """As `calibration_trial`, in a field star whose two orbits are moved apart, swapped and perhaps inverted."""
     curve, rng = fastmes.read(tess.field_path(name)), np.random.default_rng([tess.field().index(name), index])
-    orbit = (curve.time > curve.time[np.diff(curve.time).argmax()]).astype(np.int32)
-    curve = nulls.reordered(replace(curve, segment=orbit, flux=2 - curve.flux if index % 2 else curve.flux), rng)
+    curve = nulls.rearranged(curve, index, rng)
     planets = population.close_planets_of(curve.star, RATE_FACTOR, rng)
     for planet in planets:
         curve = population.with_body(curve, planet)
