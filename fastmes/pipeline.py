@@ -280,8 +280,7 @@ def with_sky(result: Result, sky: Sky, fpp: bool) -> Result:
     from fastmes.impostors.assess import assessed  # its parts of scipy are slow to import
 
     clock = Clock()
-    result = assessed(result, sky, fpp)
-    return _timed(replace(result, notes=list(dict.fromkeys(result.notes))), "fpp", clock)
+    return _timed(assessed(result, sky, fpp), "fpp", clock)
 
 
 def _timed(result: Result, stage: str, clock: Clock) -> Result:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from time import perf_counter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,7 +23,11 @@ from fastmes.survey.maps import StarMap
 
 from .resources import import_pipeline, spare_core_compiling
 
-TABLES = ("koi", "ttv", "stars", "ephemerides")  # the options that name one
+if TYPE_CHECKING:
+    from fastmes.io.sky import Sky
+
+TABLES = ("koi", "ttv", "stars", "ephemerides")  # the options that name one for `Catalogues`
+SKY = ("pixels", "neighbours", "contrast")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +57,10 @@ class Settings:
     scrambles: int | None = None
     injections: int | None = None
     completeness: bool = False
+    fpp: bool = False
+    pixels: Path | None = None
+    neighbours: Path | None = None
+    contrast: Path | None = None
     seed: int = 0
     threads: int = 1
 
@@ -67,7 +75,9 @@ class Settings:
         if settings.keep and not (settings.koi or settings.ttv):
             raise InputError("--keep exempts a KOI from a table's masks, so it needs --koi")
         settings = replace(
-            settings, significance=bool(settings.significance or settings.scrambles or settings.injections)
+            settings,
+            significance=bool(settings.significance or settings.scrambles or settings.injections),
+            fpp=bool(settings.fpp or settings.neighbours or settings.contrast),
         )
         blind = (settings.period, settings.significance, settings.completeness, settings.exhaustive, wandering)
         if (settings.ephemeris or settings.ephemerides) and any(blind):
@@ -79,7 +89,12 @@ class Settings:
 
     @property
     def tables(self) -> list[Path | None]:
-        return [getattr(self, name) for name in TABLES]
+        return [getattr(self, name) for name in (*TABLES, *SKY)]
+
+    def sky(self) -> "Sky":
+        from fastmes.io.sky import Sky
+
+        return Sky.read(self.pixels, self.neighbours, self.contrast)
 
     def catalogues(self) -> "fastmes.Catalogues":
         """Read the tables."""
@@ -91,6 +106,9 @@ class Settings:
     def read(self, paths: Sequence[str | Path]) -> LightCurve:
         """Read one star's files."""
         return fastmes.read(list(paths), **{name: getattr(self, name) for name in READING})
+
+    def star(self, curve: LightCurve, catalogues: "fastmes.Catalogues") -> Star:
+        return Star(radius=self.radius, mass=self.mass, teff_k=self.teff).over(catalogues.star(curve))
 
     def search(
         self,
@@ -109,8 +127,7 @@ class Settings:
         tested = [*self.ephemeris, *catalogues.ephemerides(curve)]
         # A planet that is to be tested is not masked.
         known = [mask for mask in catalogues.masks(curve, keep=self.keep) if not any(one.is_of(mask) for one in tested)]
-        star = Star(radius=self.radius, mass=self.mass, teff_k=self.teff).over(catalogues.star(curve))
-        read_s = perf_counter() - start
+        star, read_s = self.star(curve, catalogues), perf_counter() - start
         # The search is imported only now, so that a bad file is refused at once.
         with spare_core_compiling(self.config.preset):
             result = fastmes.search(
@@ -147,6 +164,12 @@ class Settings:
             resume=resume,
             checkpoint=checkpoint,
         )
+
+    def with_sky(self, result: Result, sky: "Sky") -> Result:
+        """With what the pixels say, and the odds against impostors, if those are wanted."""
+        from fastmes.pipeline import with_sky
+
+        return with_sky(result, sky, self.fpp) if self.fpp or self.pixels else result
 
     def star_map(self, result: Result) -> StarMap:
         from fastmes.survey.chances import star_map

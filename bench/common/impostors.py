@@ -17,7 +17,7 @@ from bench.common.population import Body
 COMPANIONS_PER_DEX, WIDE_COMPANIONS, TWIN_SHARE = 0.03, 0.36, 0.2
 WAVELENGTH_UM, APERTURE_ARCSEC = {"Kepler": 0.66, "TESS": 0.8}, {"Kepler": 8.5, "TESS": 46.0}
 POLE_STARS_PER_DEG2, LATITUDE_POWER, DEX_PER_MAG, FAINTEST_MAG = 1500.0, 1.8, 0.22, 9.0  # brighter than 20
-KINDS = ("planet", "binary", "hierarchical_binary", "background_binary")
+KINDS = ("planet", "binary", "hierarchical_binary", "background_binary", "background_planet")
 
 
 class System(NamedTuple):
@@ -81,9 +81,9 @@ def drawn(
         target, star = star, _dwarf(max(rng.uniform(0.1, 1) * star.mass, 0.1))
         light = min(_surface(star, curve.band) / _surface(target, curve.band) * (star.radius / target.radius) ** 2, 1)
         share, number = light / (1 + light), number * WIDE_COMPANIONS
-    elif kind == "background_binary":
+    elif kind.startswith("background"):
         fainter_mag, star = rng.uniform(0, FAINTEST_MAG), _dwarf(float(np.clip(rng.lognormal(-0.25, 0.35), 0.15, 2)))
         per_mag = crowding * np.log(10) * DEX_PER_MAG * 10 ** (DEX_PER_MAG * (curve.star.magnitude + fainter_mag - 20))
         share, number = 1 / (1 + 10 ** (0.4 * fainter_mag)), number * per_mag * FAINTEST_MAG
-    body, rate = _planet(star, period, rng) if kind == "planet" else _binary(star, period, curve.band, rng)
+    body, rate = _planet(star, period, rng) if kind.endswith("planet") else _binary(star, period, curve.band, rng)
     return System(replace(body, epoch=curve.time[0] + rng.uniform(0, period)), share, number * rate)

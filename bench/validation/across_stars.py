@@ -11,9 +11,9 @@ from bench.common import stars, trials
 from fastmes.data.lightcurve import Place
 from fastmes.data.result import Timeline
 from fastmes.io.catalogues.binaries import read_binaries
+from fastmes.io.photometry.suspects import KEPLER_TIMES
 from fastmes.kernels.runs import runs_of
 from fastmes.vetting.ephemeris_match import NO_PARENT, Signals, likely_parents
-from fastmes.vetting.event_flags import KEPLER_TIMES
 from fastmes.vetting.shared_times import BIN_D, SharedTimes
 
 MIDDLE_BKJD, HALF_SPAN_D = 860.0, 730.0
@@ -85,7 +85,7 @@ def kepler_times(workers: int) -> None:
     time_map = times.campaign_map()
     spans = time_map.time[0] + BIN_D * (runs_of(time_map.shared) - 0.5)
     header = f"From and to, in BKJD: the times at which many of {len(kics)} Kepler stars dip"
-    np.savetxt(Path(fastmes.__file__).parent / "vetting" / KEPLER_TIMES, spans, "%.2f", ",", header=header)
+    np.savetxt(Path(fastmes.__file__).parent / "io" / "photometry" / KEPLER_TIMES, spans, "%.2f", ",", header=header)
     print(f"{len(spans)} spans, with {np.mean(time_map.shared[time_map.observed > 0]):.1%} of the time")
 
 

@@ -1,6 +1,5 @@
 """The false-positive probability, the reliability and the pixels, on known signals and on mixed populations."""
 
-from dataclasses import replace
 from functools import cache, partial
 from itertools import pairwise
 
@@ -23,7 +22,13 @@ from fastmes.io.pixels import read_pixels
 from fastmes.population.planet import Planet
 
 PERIODS_D = {"Kepler": (0.8, 300.0), "TESS": (0.6, 9.0)}
-SYSTEMS = {"planet": 240, "binary": 80, "hierarchical_binary": 100, "background_binary": 140}  # for each mission
+SYSTEMS = {
+    "planet": 240,
+    "binary": 60,
+    "hierarchical_binary": 80,
+    "background_binary": 140,
+    "background_planet": 40,
+}  # for each mission
 LOOKED_AT, LEAST_SNR, NULLS = 300, 5.0, {"Kepler": 96, "TESS": 720}
 EDGES = np.array([0, 0.01, 0.1, 0.3, 0.7, 0.9, 0.99, 1.001])
 CLASSES = (0.01, 0.5, 0.9)  # validated, likely, doubtful and false
@@ -46,9 +51,7 @@ def system_trial(mission: str, kind: str, index: int, half: str) -> list[float] 
     if not numbers.any():
         return None
     body, share, _ = systems[rng.choice(len(systems), p=numbers / numbers.sum())]
-    result = fastmes.search(
-        population.with_body(curve, body, share), period=(body.period_d / 2.05, 1.02 * body.period_d)
-    )
+    result = fastmes.search(population.with_body(curve, body, share), period=PERIODS_D[mission])
     ratios = np.array([[found.period_d / body.period_d] for found in result.candidates]).reshape(-1, 1)
     own = np.flatnonzero(np.any(np.abs(ratios / [0.5, 1] - 1) < 0.01, axis=1))
     found = fastmes.add_fpp(result).candidates[own[0]] if len(own) else None
@@ -97,9 +100,10 @@ def calibrated(label: str, chance: np.ndarray, true: np.ndarray, weight: np.ndar
         if (inside := (low <= chance) & (chance < high)).sum() >= 5:
             share = weight[inside] / weight[inside].sum()
             said, seen = share @ chance[inside], share @ true[inside]
-            # One more of the rarer kind, at its usual weight, might have fallen in the bin.
-            stray = np.median(weight[true == (said < 0.5)]) / weight[inside].sum()
-            error = np.sqrt(share**2 @ (true[inside] - seen) ** 2 + min(stray, 0.3) ** 2)
+            # If it were as said, each kind would fall in the bin as a Poisson process with that kind's weights.
+            false_one, true_one = (np.average(weight[kind], weights=weight[kind]) for kind in (~true, true))
+            spread = max(said, 0.01) * max(1 - said, 0.01) * (true_one * (1 - said) + false_one * said)
+            error = np.sqrt(spread / weight[inside].sum())
             points.append((said, seen, error, inside.sum()))
     said, seen, error, count = np.transpose(points)
     cells = (f"{one[0]:.3f}: {one[1]:.3f}±{one[2]:.3f} ({one[3]})" for one in points)
@@ -118,7 +122,7 @@ def mixed(workers: int) -> None:
             print(f"{mission}, {kind}: {len(seen)} detected, {seen[:, 0].sum():.2g} a star; fpp under 0.01:", end=" ")
             print(trials.share(seen[:, 2] < 0.01), "and under 0.5:", trials.share(seen[:, 2] < 0.5))
         blends, planets = (
-            np.concatenate([found[kind] for kind in kinds]) for kinds in (impostors.KINDS[2:], ["planet"])
+            np.concatenate([found[kind] for kind in kinds]) for kinds in (impostors.KINDS[2:4], ["planet"])
         )
         blends, planets = (rows[rows[:, 1] > 0, 2] for rows in (blends, planets))
         print(
@@ -140,7 +144,11 @@ def mixed(workers: int) -> None:
             weights = np.append(
                 weight * np.where(is_planet[: len(weight)], 1, factor), np.full(len(false), 1 / len(tasks))
             )
-            calibrated(f"Binaries × {factor:g}", reliability, is_planet, weights, row[1])
+            # Only the impostors' part of the odds grows, and a null's fpp is small.
+            implied = reliability / (
+                1 + (factor - 1) * np.append(fpp / (1 - fpp + 1e-12), 0 * np.array(false)) * reliability
+            )
+            calibrated(f"Binaries × {factor:g}, as that implies", implied, is_planet, weights, row[1])
         weights = np.append(weight, np.full(len(false), 1 / len(tasks)))
         calibrated(
             f"Control: odds / {WRONG_ODDS:g}",
@@ -225,7 +233,7 @@ def pixels(workers: int) -> None:
         if "centroid_offset" in found.flags:
             continue  # its image is of two stars
         real, misses = next(read_pixels([path], curve)), []
-        image = np.nan_to_num(np.nanmedian(real.flux, axis=0))
+        image = np.median(np.nan_to_num(real.flux), axis=0)
         for index in range(300):
             step = rng.uniform(0, 2) * (index % 3 > 0) * np.array([np.cos(angle := rng.uniform(0, 7)), np.sin(angle)])
             planet = Planet(

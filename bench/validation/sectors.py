@@ -1,7 +1,6 @@
 """TESS's planets and field stars, short transits, and long sparse data. Real stars are those of the half "test"."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastmes.data.lightcurve import LightCurve
+from fastmes.data.lightcurve import SUSPECT_BIT, LightCurve
 from fastmes.data.masks import Mask, covered
 from fastmes.data.star import Star
 from fastmes.errors import InputError, TooLittleData, warn
@@ -46,6 +46,8 @@ class Segment:
     other_band: bool = False  # whether it was observed in another band than the star's own
     resolved: np.ndarray | bool = False  # whether several exposures bear out any dip in the cadence
     flattening: Flattening | None = None  # if `flux` has been restored from one
+    suspect: np.ndarray | bool = False  # whether glitches are common at the cadence
+    suspect_share: float = 0.0  # of all the star's cadences
 
     @property
     def shown(self) -> np.ndarray:
@@ -62,7 +64,7 @@ def split(curve: LightCurve, selection: Selection) -> list[Segment]:
         raise InputError(f"{curve.target}: values must be finite and times rising; use LightCurve.from_arrays")
     if np.abs(curve.flux).max(initial=0) > MOST_FLUX:
         raise InputError(f"{curve.target}: the flux must be near 1, with no fill values; use LightCurve.from_arrays")
-    segments = []
+    segments, suspect = [], curve.quality & SUSPECT_BIT > 0
     for rows in np.split(np.arange(len(curve)), np.flatnonzero(np.diff(curve.segment)) + 1):
         if len(rows) == 0:
             continue
@@ -74,17 +76,19 @@ def split(curve: LightCurve, selection: Selection) -> list[Segment]:
         index = np.append(0, np.cumsum(np.maximum(1, np.rint(np.diff(time) / curve.cadence_d)))).astype(int)
         part = index * (index[-1] // LONGEST_SEGMENT + 1) // (index[-1] + 1)
         for inside in (part == number for number in part[np.append(True, np.diff(part) > 0)]):
-            segments.append(
-                _on_grid(label, curve.cadence_d, index[inside] - index[inside][0], time[inside], flux[inside])
-            )
-    return [replace(one, other_band=True) if one.label in curve.tess_segments else one for one in segments]
+            places = index[inside] - index[inside][0]
+            segments.append(_on_grid(label, curve.cadence_d, places, time[inside], flux[inside], suspect[rows][inside]))
+    share = np.count_nonzero(suspect) / max(len(suspect), 1)
+    return [replace(one, other_band=one.label in curve.tess_segments, suspect_share=share) for one in segments]
 
 
-def _on_grid(label: int, cadence_d: float, index: np.ndarray, time: np.ndarray, flux: np.ndarray) -> Segment:
+def _on_grid(
+    label: int, cadence_d: float, index: np.ndarray, time: np.ndarray, flux: np.ndarray, suspect: np.ndarray
+) -> Segment:
     grid = np.arange(index[-1] + 1)
-    values, observed = np.zeros(len(grid)), np.zeros(len(grid), dtype=bool)
-    values[index], observed[index] = flux - 1, True
-    return Segment(label, cadence_d, np.interp(grid, index, time), values, observed, observed, np.zeros_like(observed))
+    values, (observed, hidden, marked) = np.zeros(len(grid)), np.zeros((3, len(grid)), dtype=bool)
+    values[index], observed[index], marked[index] = flux - 1, True, suspect
+    return Segment(label, cadence_d, np.interp(grid, index, time), values, observed, observed, hidden, suspect=marked)
 
 
 def with_masks(segments: Sequence[Segment], masks: Sequence[Mask]) -> list[Segment]:

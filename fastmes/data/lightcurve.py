@@ -11,6 +11,7 @@ from fastmes.errors import InputError
 from fastmes.io.options import FULL_DATES_JD, TIME_ZERO_JD
 
 KEPLER_CADENCE_D = 0.02043359821692
+SUSPECT_BIT = 2**28  # of `quality`, which no mission uses: glitches are common at this cadence
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ class LightCurve:
     time: np.ndarray  # float64, days in `time_system`
     flux: np.ndarray  # float64, 1 at the mean level of each segment
     segment: np.ndarray  # int32; the quarter's number where `mission` is "Kepler"
-    quality: np.ndarray  # int32 mission flags of the cadences that were kept; 0 where unknown
+    quality: np.ndarray  # int32 mission flags of the cadences that were kept, and SUSPECT_BIT
     cadence_d: float = KEPLER_CADENCE_D
     target: str = "unnamed"  # such as "KIC 2854698"
     mission: str = ""  # "Kepler", "K2", "TESS", several as in "Kepler+TESS", or empty if unknown

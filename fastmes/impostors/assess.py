@@ -14,7 +14,7 @@ from fastmes.errors import InputError, warn
 from fastmes.impostors.likelihood import likelihood_of
 from fastmes.impostors.reliability import false_alarms, reliability_of
 from fastmes.impostors.scenarios import BLOCKS, scenarios_of
-from fastmes.impostors.sources import with_pixels, with_source_star
+from fastmes.impostors.sources import PIXELS, with_pixels, with_source_star
 from fastmes.impostors.surroundings import KEPLER, TESS, Surroundings
 from fastmes.io.pixels import read_pixels
 from fastmes.io.sky import Sky
@@ -22,6 +22,7 @@ from fastmes.population.hosts import WHITE_DWARF_RADIUS
 from fastmes.population.orbits import orbit_radii
 from fastmes.signals.restored import Refits
 
+FPP = "FPP: "  # starts each of its notes
 LEAST_LOGG, MOST_TEFF_K = 3.5, 12_000.0
 SIBLING_FACTOR = 25.0  # a planet transits so many times as often beside another that does (Lissauer et al. 2012)
 
@@ -33,18 +34,14 @@ class _Odds(NamedTuple):
 
 def assessed(result: Result, sky: Sky, fpp: bool) -> Result:
     """With what the pixels and the neighbours say of each candidate's source, and then with `fpp` if that is wanted."""
-    curve, notes = result.data("fpp"), list(result.notes)
-    neighbours = sky.neighbours and sky.neighbours.around(curve, result.star.magnitude)
-    if sky.neighbours and not neighbours:
-        warn(
-            notes,
-            result.target,
-            f"It was not found in {sky.neighbours.name}, so star counts stand in for its neighbours.",
-        )
+    curve, notes = result.data("fpp"), [note for note in result.notes if not note.startswith((FPP, PIXELS))]
+    neighbours = sky.neighbours.around(curve, result.star.magnitude) if sky.neighbours else None
     paths, contrast = sky.pixels.of(curve) if sky.pixels else [], sky.contrast_of(curve)
     if any(candidate.disposition for candidate in result.candidates):
-        notes += ["It has no pixel files."] * bool(sky.pixels and not paths)
-        notes += ["It has no contrast curve."] * bool(sky.contrasts and not contrast)
+        if sky.neighbours and not neighbours:
+            warn(notes, result.target, f"{FPP}the star is not in {sky.neighbours.name}, so star counts stand in.")
+        notes += [f"{PIXELS}the star has no files."] * bool(sky.pixels and not paths)
+        notes += [f"{FPP}the star has no contrast curve."] * bool(sky.contrasts and not contrast)
     result = replace(result, curve=curve, notes=notes)
     if paths:
         result = with_pixels(result, read_pixels(paths, curve), neighbours)
@@ -60,21 +57,21 @@ def _with_scenarios(result: Result, neighbours: Neighbours | None, contrast: Con
     if not fitted:
         return result
     if reason := _why_not(result.star):
-        return replace(result, notes=[*result.notes, f"There is no fpp or reliability: {reason}."])
+        return replace(result, notes=[*result.notes, f"{FPP}it is not given, since {reason}."])
     notes, candidates, odds = list(result.notes), list(result.candidates), {}
     around, refits = _surroundings(result, neighbours, contrast, notes), Refits(result, "fpp")
     for index in fitted:
         try:
             draws, fit, star = refits.of(candidates[index])
         except InputError:
-            notes.append(f"The candidate at {candidates[index].period_d:.4f} d has no fpp: it cannot be fitted.")
+            notes.append(f"{FPP}the signal at {candidates[index].period_d:.4f} d cannot be fitted.")
             continue
         seen = likelihood_of(candidates[index], draws, fit, star)
         numbers = scenarios_of(candidates[index], seen, result.star, around)
-        if sum(numbers.values()).any():
+        if np.any([*numbers.values()]):
             odds[index] = _Odds(numbers, false_alarms(candidates[index], seen, star))
         else:
-            notes.append(f"The candidate at {candidates[index].period_d:.4f} d has no fpp: no eclipse is like it.")
+            notes.append(f"{FPP}no eclipse is like the signal at {candidates[index].period_d:.4f} d.")
     alone = {index: _assessed(candidates[index], own, 1.0) for index, own in odds.items()}
     known = float(any(mask.source == "catalogue" for mask in result.masked))
     for index, own in odds.items():
@@ -104,7 +101,7 @@ def _surroundings(
     camera = KEPLER if is_kepler else TESS
     lacking = {"magnitude": star.magnitude, "position": result.place}
     if unknown := " and ".join(name for name, value in lacking.items() if value is None):
-        notes.append(f"For fpp, the star's {unknown} is that of a typical {'Kepler' if is_kepler else 'TESS'} target.")
+        notes.append(f"{FPP}a typical {'Kepler' if is_kepler else 'TESS'} target gave the star's {unknown}.")
     magnitude = camera.typical_mag if star.magnitude is None else star.magnitude
     return Surroundings(camera, magnitude, result.place or camera.typical_place, neighbours, contrast)
 

@@ -98,7 +98,7 @@ def located(frames: Sequence[Frame]) -> Location | None:
     for _ in range(3):
         grid = np.reshape(np.meshgrid(*map(np.arange, low, high + step / 2, (step, step))), (2, -1))
         sums = [(images := frame.images(grid), images * frame.weights, frame.difference.dimming) for frame in frames]
-        score = sum(weighted @ dimming for _, weighted, dimming in sums)
+        score = np.sum([weighted @ dimming for _, weighted, dimming in sums], axis=0)
         weight = np.sum([np.sum(images * weighted, axis=1) for images, weighted, _ in sums], axis=0)
         best = int(np.argmax(score / np.sqrt(weight)))
         offset, depth, low, high, step = (

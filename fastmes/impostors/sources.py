@@ -16,6 +16,7 @@ from fastmes.signals.restored import planet_of
 from fastmes.vetting.disposition import disposition_of
 from fastmes.vetting.flags import is_off_target, raised
 
+PIXELS = "Pixels: "  # starts each of their notes
 MATCH_SIGMAS = 3.0
 SHOWN_PIXELS = 1.0  # past the image's edge, where neighbours are still drawn
 
@@ -30,16 +31,16 @@ def with_pixels(result: Result, files: Iterable[Pixels], neighbours: Neighbours 
             if difference := difference_of(pixels, planet_of(candidates[index]), others, result.star):
                 frames[index] += filter(None, [Frame.of(pixels, difference)])
     if saturated[True] and not saturated[False]:
-        warn(notes, result.target, "Its pixels were not used: the star is saturated, and they would mislead.")
+        warn(notes, result.target, f"{PIXELS}they were not used, since the star is saturated.")
         return replace(result, notes=notes)
     for index, own in frames.items():
         signal = f"the signal at {candidates[index].period_d:.4f} d"
         if not own:
-            warn(notes, result.target, f"Its pixel files hold no transit of {signal}.")
+            warn(notes, result.target, f"{PIXELS}the files hold no transit of {signal}.")
         elif location := located(own):
             candidates[index] = _at(candidates[index], location, _picture(own, location, neighbours), result)
         elif candidates[index].detected:
-            warn(notes, result.target, f"Its pixel files show too little of {signal} to locate it.")
+            warn(notes, result.target, f"{PIXELS}the files show too little of {signal} to locate it.")
     return replace(result, candidates=candidates, notes=notes)
 
 

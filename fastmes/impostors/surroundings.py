@@ -10,6 +10,7 @@ from fastmes.data.sky import Contrast, Neighbours
 from fastmes.impostors.likelihood import student
 
 APERTURE_PIXELS, APERTURE_DEX_PER_MAG = 1.8, 0.06  # its radius, and how it grows for a brighter star
+EDGE_POWER = 6  # as which the share of a star's light falls outside it
 REACH_APERTURES, OFFSET_SHARE = 4.0, 0.1
 SOURCE_FREEDOM = 20.0  # an offset's error has a floor already, so its outliers are few
 # What Gaia resolves, roughly as Brandeker & Cataldi (2019) measured it.
@@ -43,7 +44,7 @@ class Surroundings:
 
     def share_inside(self, arcsec: np.ndarray) -> np.ndarray:
         """Of a star's light, against the share of the target's."""
-        return 1 / (1 + (arcsec / self.aperture_arcsec) ** 4)
+        return 1 / (1 + (arcsec / self.aperture_arcsec) ** EDGE_POWER)
 
     def could_hide(self, arcsec: np.ndarray, fainter_mag: np.ndarray) -> np.ndarray:
         """Whether such a star would be in neither the table of neighbours nor the contrast curve."""
@@ -58,7 +59,7 @@ class Surroundings:
         if "source_offset_arcsec" not in measures:
             return np.ones(offset_arcsec.shape[1:])
         if "source_pixels_snr" not in measures:  # centroids see only the part of a star that is in the aperture
-            offset_arcsec = offset_arcsec * self.share_inside(np.hypot(*offset_arcsec)) ** 0.25
+            offset_arcsec = offset_arcsec * self.share_inside(np.hypot(*offset_arcsec)) ** (1 / EDGE_POWER)
         east, north, error = (measures[f"source_{name}_arcsec"] for name in ("east", "north", "offset_err"))
         # The error grows with the offset, since a star's image is not known well.
         widening2 = 1 + np.sum(offset_arcsec**2, axis=0) * (OFFSET_SHARE / error) ** 2

@@ -47,9 +47,10 @@ def _identifier(name: str) -> str | None:
     return catalogue_name(name) if re.fullmatch(r"[a-zA-Z]+[ _-]?\d+", name) else None
 
 
-def fetch(name: str, out: str | os.PathLike[str]) -> list[Path]:
+def fetch(name: str, out: str | os.PathLike[str], pixels: bool = False) -> list[Path]:
     """Save one file for each quarter, campaign or sector in the folder `out`, and return their paths.
 
+    They are light curves, or with `pixels` target pixel files.
     A KIC, EPIC or TIC name chooses its mission, and only files of that number are taken. Any other name takes the
     first of Kepler, K2 and TESS that has one star at its position. Files already in `out` are kept. If the archive
     fails to give some, this raises `ConnectionError` after fetching the others, and a second call tries those again.
@@ -70,16 +71,17 @@ def fetch(name: str, out: str | os.PathLike[str]) -> list[Path]:
         raise InputError(f"{folder}: cannot be made ({error.strerror})") from None
     # Given a radius, lightkurve would look even a catalogue's number up by position.
     radius_arcsec = None if _identifier(name) else _FURTHEST_ARCSEC
+    search = lightkurve.search_targetpixelfile if pixels else lightkurve.search_lightcurve
     try:
         for mission in missions or _AUTHORS:
-            found = lightkurve.search_lightcurve(name, radius=radius_arcsec, mission=mission, author=_AUTHORS[mission])
+            found = search(name, radius=radius_arcsec, mission=mission, author=_AUTHORS[mission])
             if rows := _rows_of_star(found.table, name) if len(found) else []:
                 return _download_all([found[row] for row in _best_rows(found.table, rows, _AUTHORS[mission])], folder)
     except (InputError, WriteError):
         raise
     except Exception as error:  # lightkurve, astroquery and requests each have their own types
         raise ConnectionError(f"could not fetch {name} from MAST: {error}") from error
-    raise InputError(f"MAST has no Kepler, K2 or TESS light curve of {name!r}")
+    raise InputError(f"MAST has no Kepler, K2 or TESS {'target pixel file' if pixels else 'light curve'} of {name!r}")
 
 
 def _rows_of_star(table: Any, name: str) -> list[int]:
@@ -120,7 +122,8 @@ def _download_all(products: Sequence[Any], folder: Path) -> list[Path]:
         try:
             # A file gets its place only once lightkurve has read it, so no cut download stays behind.
             with tempfile.TemporaryDirectory() as scratch:
-                data = Path(product.download(download_dir=scratch).meta["FILENAME"]).read_bytes()
+                opened = product.download(download_dir=scratch)
+                data = Path(opened.meta.get("FILENAME") or opened.path).read_bytes()
         except Exception as error:
             failures.append(f"{path.name} ({error})")
         else:

@@ -46,6 +46,7 @@ DIP = np.dtype(
         ("rival_snr", "f8"),  # of the artefact or brightening that fits best
         ("oddness", "f8"),  # the log odds of a glitch against a transit, from the shape alone
         ("from_gap_d", "f8"),
+        ("hazard", "f8"),  # how common glitches are there
         ("under_depth", "f8"),  # of the subtracted transit that its centre lies under; 0 if there is none
     ],
     align=True,
@@ -94,7 +95,7 @@ def take_dips(layer: Layer, allowed: np.ndarray, masked: bool, scores: Scores, c
     dips = dips[: _claim(source, order, levels, class_shares(), scores, scores.owner.max() + 1, dips)]
     if len(dips):
         dips["time"] = whitened.segment.time[dips["cadence"]]
-        dips["from_gap_d"] = from_gap_d(whitened.segment, config)[dips["cadence"]]
+        dips["from_gap_d"], dips["hazard"] = (one[dips["cadence"]] for one in hazards(whitened.segment, config))
         rows, numbers = np.unique(dips["row"], return_inverse=True)
         rivals = _Rivals(artefact_snr(whitened), layer.brightest, layer.scales)
         flux = padded_flux(whitened.white, whitened.good)
@@ -112,8 +113,12 @@ def gap_factor(distance_d: np.ndarray, settings: Glitches) -> np.ndarray:
     return 1 + settings.gap_d / (distance_d + GAP_EDGE_D)
 
 
-def from_gap_d(segment: Segment, config: Config) -> np.ndarray:
-    return from_wide_gap(segment.recorded, config.noise.narrow_gap_cadences) * segment.cadence_d
+def hazards(segment: Segment, config: Config) -> tuple[np.ndarray, np.ndarray]:
+    """Each cadence's days from a gap, and how common glitches are there. Suspect ones take theirs from the rest."""
+    distance_d = from_wide_gap(segment.recorded, config.noise.narrow_gap_cadences) * segment.cadence_d
+    excess = config.glitches.suspect_factor - 1
+    factor = (1 + excess * segment.suspect) / (1 + excess * segment.suspect_share)
+    return distance_d, factor * gap_factor(distance_d, config.glitches)
 
 
 @cache

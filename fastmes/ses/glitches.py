@@ -47,7 +47,7 @@ def glitch_rates(dips: Sequence[np.ndarray], exposure: float, settings: Glitches
     tempered = joined["snr"] * np.sqrt(joined["temper"])
     # The likelihood of the best cell, times the width in log depth over which it stays that high.
     peak = np.exp(tempered**2 / 2) * np.sqrt(2 * np.pi) / tempered
-    peak *= fitted * gap_factor(joined["from_gap_d"], settings) / (exposure + prior_cadences)
+    peak *= fitted * joined["hazard"] / (exposure + prior_cadences)
     likelihood = peak[:, None] * _densities(joined)
 
     typical = np.array([[settings.typical_dips], [settings.typical_artefacts]]) * np.gradient(np.log(REACHES))

@@ -11,7 +11,7 @@ from fastmes.conditioning.whitening import Whitened
 from fastmes.kernels.buffers import recycled
 from fastmes.kernels.lazy import lazy
 from fastmes.ses.correction import compress, histogram_of
-from fastmes.ses.dips import DIP, NO_DIP, Scores, from_gap_d, gap_factor, take_dips
+from fastmes.ses.dips import DIP, NO_DIP, Scores, hazards, take_dips
 from fastmes.ses.layers import layer_in, layers_of
 from fastmes.ses.matched_filter import WhitenedBank, matched_filter
 from fastmes.ses.variance import local_scales, rescale
@@ -93,7 +93,7 @@ def _with_dips(segment: Segment, config: Config, whiten: Whiten) -> SingleEvents
     scores = Scores(snr, weight, _unowned(snr))
     dips = [take_dips(background, ~background.whitened.segment.hidden, False, scores, config)]
     dips += [take_dips(layer, cadences, True, scores, config) for layer, cadences in layers.revealed()]
-    exposure = float(gap_factor(from_gap_d(segment, config), config.glitches) @ segment.observed)
+    exposure = float(hazards(segment, config)[1] @ segment.observed)
     noise, found = (background.filtered.bank, background.scales, layers.withheld), np.concatenate(dips, dtype=DIP)
     return SingleEvents(segment, background.whitened, snr, weight, *noise, found, scores.owner, exposure)
 

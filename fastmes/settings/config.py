@@ -15,7 +15,7 @@ from fastmes.settings.checks import Group, changed, checked, marked, within
 from fastmes.settings.presets import PRESETS
 
 # A preset's method rises whenever its scores change.
-PAPER_METHOD, DEFAULT_METHOD = 1, 6
+PAPER_METHOD, DEFAULT_METHOD = 1, 7
 MARGINAL_UNDER = 6.6  # IMES under a derived threshold; noise gets there about 25 times as often
 
 
@@ -143,6 +143,8 @@ class Glitches(Group):
     artefact_slope: float = within(2.5, 0.5, 10)  # the same for misshapen ones
     prior_days: float = within(500.0, 1, 1e6)  # the typical star counts as this many days of the star's own data
     gap_d: float = within(2.5, 0, 1000)  # glitches are twice as common this near to a gap, and more so nearer
+    # They are so many times as common near a warning flag or a jerk of the centroid, and when many stars dip.
+    suspect_factor: float = within(10.0, 1, 1000)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -339,6 +341,7 @@ class Significance(Group):
     population: str = field(default="paper", metadata={"choices": ("paper", "measured", "by_star")})
     every_radius: bool = False  # inject planets of all sizes, and not only up to three times the trigger's SNR
     typical_ceiling: bool = False  # a trigger's own dips raise its background no higher than a typical star's
+    averaged: bool = False  # P_planet is the mean over the errors of its trials, and not the likeliest value
     # "shifted" only moves each transit by days, which keeps artefacts that come back with the seasons.
     null: str = field(default="scrambled", metadata={"choices": ("scrambled", "shifted")})
     most_shift_d: float = within(5.0, 0.1, 1000)  # of each transit, with that null

@@ -83,10 +83,14 @@ def log_odds(planet: np.ndarray, unmasked: np.ndarray, masked: np.ndarray) -> np
     return np.where(excess > 0, root - np.log(2) - masked, np.log(2) + planet - root)
 
 
-def odds(tally: Tally, y: float, stray_rate: float, tail_share: float, ceiling: Ceiling) -> Odds:
+def odds(
+    tally: Tally, y: float, stray_rate: float, tail_share: float, ceiling: Ceiling, averaged: bool = False
+) -> Odds:
     """Weigh the foreground against the two backgrounds at the trigger's `y`.
 
     `stray_rate` is that of planets that may have any score, so that no score is too high for a planet.
+    If `averaged`, P_planet is the mean over the errors of the trials. Otherwise a trigger whose few injections happen
+    to miss its score gets a P_planet near 0, and the low ones as a whole are too low.
     """
     tails = (fit_tail(tally.scrambles[0], tail_share), fit_tail(tally.scrambles[1], tail_share))
     (unmasked, unmasked_error), (masked, masked_error) = map(_background, tally.scrambles, tails, (y, y))
@@ -101,7 +105,11 @@ def odds(tally: Tally, y: float, stray_rate: float, tail_share: float, ceiling: 
     unseen = rate / tried * _kernel(0.0, min(y, STRONGEST_Y)) * HIT_SHARE
     unseen *= np.log(strays * unbeaten) < max(unmasked, masked) + UNKNOWN_LOG_ERROR
     error = np.sqrt(max(squares - density**2 / tried, 0.0) + unseen**2) * scale
-    planet_error = min(error / foreground, UNKNOWN_LOG_ERROR)
+    unseen_share = averaged * unseen * scale / 2 / foreground  # Jeffreys' prior adds half a hit
+    planet_error = min(error / foreground / (1 + unseen_share), UNKNOWN_LOG_ERROR)
+    if averaged:  # a log-normal spread with that mean and that error
+        planet_error = np.sqrt(np.log1p(planet_error**2))
+        planet += np.log1p(unseen_share) - planet_error**2 / 2
     # Noise is the trigger only if no planet beats it. That is the paper's 1 - π, without planets too faint to matter.
     quiet = np.log1p(-min(louder / tried, MOST_PRIOR))
     spread = np.ix_(planet + planet_error * _NODES, unmasked + unmasked_error * _NODES, masked + masked_error * _NODES)
@@ -114,7 +122,8 @@ def odds(tally: Tally, y: float, stray_rate: float, tail_share: float, ceiling: 
     middle = len(_NODES) // 2
     centre = float(samples[middle, middle, middle])
     errors = (scatter(samples), scatter(samples[:, middle, middle][:, None, None]), scatter(samples[middle][None]))
-    return Odds(float(expit(centre)), scatter(expit(samples)), centre, *errors, tails, ceiling)
+    p_planet = min(np.sum(weights * expit(samples)), 1.0) if averaged else expit(centre)
+    return Odds(float(p_planet), scatter(expit(samples)), centre, *errors, tails, ceiling)
 
 
 def survival(counts: np.ndarray, tail: TailFit, y: np.ndarray) -> np.ndarray:

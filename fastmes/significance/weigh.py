@@ -169,8 +169,10 @@ def weigh_candidates(
 
 
 def _odds_so_far(tally: Tally, trials: Trials) -> Odds | None:
-    tail_share = trials.star.config.significance.tail_share
-    return odds(tally, trials.y, trials.stray_rate, tail_share, trials.ceiling) if tally.sums[TRIED] else None
+    if not tally.sums[TRIED]:
+        return None
+    settings = trials.star.config.significance
+    return odds(tally, trials.y, trials.stray_rate, settings.tail_share, trials.ceiling, settings.averaged)
 
 
 def _most(budget: Budget, settings: Significance) -> tuple[int, int]:

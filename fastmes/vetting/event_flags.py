@@ -1,14 +1,11 @@
 """What speaks against a lone dip's being a transit. A flag never hides an event."""
 
-from functools import cache
-from importlib import resources
-
 import numpy as np
 
 from fastmes.context import StarContext
 from fastmes.data.found import Event
 from fastmes.data.lightcurve import LightCurve
-from fastmes.io.photometry.time_systems import offset_d
+from fastmes.io.photometry.suspects import is_shared
 from fastmes.ses.artefacts import snr_by_kind
 from fastmes.ses.dips import ARTEFACT_CADENCES, ARTEFACT_DURATIONS
 from fastmes.settings.config import Flags
@@ -17,7 +14,6 @@ from fastmes.signals.trace import FLATTENED_SCATTER
 from fastmes.vetting.flags import FLAGS, is_off_target
 from fastmes.vetting.source import source_measures
 
-KEPLER_TIMES = "kepler_times.csv"  # written by `python -m bench.across_stars kepler-times`
 _RIVAL = (
     "fits with over {rival_share:.0%} of its SNR, "
     "or is left beside its fit at over {left_snr:g}σ and {left_share:.0%} of its SNR (more in flattened flux)."
@@ -52,8 +48,7 @@ def event_measures(found: Judged, star: StarContext, curve: LightCurve) -> dict[
     for kind, snrs in snr_by_kind(event.noise, event.without(planet, star.host), near, 1 / event.scale).items():
         measures[f"{kind}_snr"], measures[f"{kind}_left_snr"] = snrs
     if curve.mission == "Kepler":
-        starts, stops = _kepler_times() - offset_d(curve.time_system, "BKJD")
-        measures["shared_share"] = np.any((starts <= planet.epoch) & (planet.epoch < stops))
+        measures["shared_share"] = is_shared(np.array(planet.epoch), curve.time_system)
     return measures | source_measures(planet, [segment], curve.centroids, star.host)
 
 
@@ -76,9 +71,3 @@ def raised(event: Event, limits: Flags) -> list[str]:
         "no_period": measures.get("aliases") == 0,
     }
     return [name for name, hit in tests.items() if hit]
-
-
-@cache
-def _kepler_times() -> np.ndarray:
-    """The starts and the ends, in BKJD, of the times at which many of Kepler's stars dip."""
-    return np.loadtxt(resources.files(__package__).joinpath(KEPLER_TIMES).read_text().splitlines(), delimiter=",").T

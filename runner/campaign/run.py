@@ -86,6 +86,7 @@ def run_campaign(source: Path, folder: Path, settings: Settings, plan: Plan) -> 
         settings=settings,
         record=record,
         catalogues=settings.catalogues(),
+        sky=settings.sky(),
         checkpoint_interval_s=plan.checkpoint_interval_s,
         redo_old=plan.redo_old,
     )
@@ -161,12 +162,12 @@ class _Run:
         others = []
         for target in targets:
             if self.states[target.name] == PENDING and target.name not in self.early:
-                yield target, target.stamp()
+                yield target, self.job.stamp(target)
             else:
                 others.append(target)
         for target in others:
             self._check_stop()
-            if not self._is_current(target, stamp := target.stamp()):
+            if not self._is_current(target, stamp := self.job.stamp(target)):
                 while self.states[target.name] == PENDING:
                     yield None  # its head start, on other files, must end first
                 self._set_state(target, PENDING)
@@ -182,7 +183,7 @@ class _Run:
             if wanted and all(os.access(path, os.R_OK) for path in target.paths):
                 if not self.early:
                     self.store.join(self.job.record, self.job.settings.completeness)
-                self.early[target.name] = (stamp := target.stamp()), PENDING
+                self.early[target.name] = (stamp := self.job.stamp(target)), PENDING
                 yield target, stamp
 
     def _mention_old_method(self) -> None:

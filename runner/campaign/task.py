@@ -1,8 +1,9 @@
 """What a worker does with one target: carry on from its checkpoints, and leave new ones."""
 
+import json
 import logging
 import traceback
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from time import monotonic
@@ -20,11 +21,12 @@ from ..stages import COMPLETENESS, DONE, FAILED, PROGRESS, SEARCH, SIGNIFICANCE,
 from ..store.checkpoint import Checkpoint, NewerFormat, writing
 from ..store.encoding import dumps, read_result, write_map, write_result
 from ..store.folder import Store, key_of
-from ..store.record import Record
+from ..store.record import OF_SKY, Record, revision_of
 from ..targets import Target
 
 if TYPE_CHECKING:
     from fastmes import Catalogues
+    from fastmes.io.sky import Sky
 
 log = logging.getLogger("fastmes")
 
@@ -38,8 +40,18 @@ class Job:
     settings: Settings
     record: Record
     catalogues: "Catalogues"
+    sky: "Sky"
     checkpoint_interval_s: float
     redo_old: bool = False
+
+    def stamp(self, target: Target) -> str:
+        """It changes with the target's files, and with the settings that may be revised."""
+        return target.stamp() + revision_of(self.record)
+
+    @property
+    def final(self) -> str:
+        """The stage that holds a finished result."""
+        return SIGNIFICANCE if self.settings.significance else SEARCH
 
     def is_old(self, checkpoint: Checkpoint) -> bool:
         """Whether an earlier method made it."""
@@ -82,8 +94,7 @@ def _outcome(task: "_Task") -> Outcome:
 
 def save_setback(job: Job, target: Target, stamp: str, outcome: Outcome) -> None:
     """Store why a target failed or was skipped. The parent does this, since the worker may be dead."""
-    key = key_of(target.name)
-    final = SIGNIFICANCE if job.settings.significance else SEARCH
+    key, final = key_of(target.name), job.final
     checkpoint = job.store.read(key, final, set_aside=True)
     if checkpoint and checkpoint.stamp != stamp:
         job.store.remove(key, SEARCH, COMPLETENESS, final)  # a result of other input must not hide this failure
@@ -118,10 +129,11 @@ class _Task:
             self.fingerprint = self.target.fingerprint()
         except InputError as error:
             # A disk that is away for a while must not undo finished work.
-            if not self.store.read(self.key, SIGNIFICANCE if self.settings.significance else SEARCH):
+            if not self.store.read(self.key, self.job.final):
                 raise
             log.warning("%s. The finished result is kept", error)
             return
+        self._drop_if_star_differs()
         searched, mapped, progress, weighed = map(self._current, (SEARCH, COMPLETENESS, PROGRESS, SIGNIFICANCE))
         result = None
         if searched is None:
@@ -135,6 +147,24 @@ class _Task:
             self._add_significance(replace(result or self._search(), target=self.target.name), progress)
         if self.settings.significance:
             self.store.remove(self.key, PROGRESS)
+
+    def _drop_if_star_differs(self) -> None:
+        """Every stage depends on the star's values. The search goes last, since it tells that the others must."""
+        checkpoint = self.store.read(self.key, SEARCH, set_aside=True) or self.store.read(self.key, SIGNIFICANCE)
+        if checkpoint is None or checkpoint.stamp == self.stamp or not self._is_revised(checkpoint, ["stars"]):
+            return
+        from fastmes.population.hosts import known_star
+
+        result = self._restored(checkpoint)
+        curve = replace(result.data(), target=result.target)
+        star = known_star(curve, self.settings.star(curve, self.job.catalogues), result.config, [])
+        if (replace(star, magnitude=result.star.magnitude), star.radius_err) != (result.star, result.star.radius_err):
+            for stage in (PROGRESS, COMPLETENESS, SIGNIFICANCE, SEARCH):
+                self.store.set_aside(self.key, stage, "superseded")
+
+    def _is_revised(self, checkpoint: Checkpoint, names: Sequence[str]) -> bool:
+        with checkpoint.open() as file:
+            return revision_of(json.loads(file.attrs["settings"]), names) != revision_of(self.job.record, names)
 
     def _search(self) -> Result:
         plain = replace(self.settings, significance=False, scrambles=None, injections=None)
@@ -166,9 +196,16 @@ class _Task:
         if not same_contents:
             self.store.remove(self.key, stage)
             return None
+        if stage == self.job.final and self._is_revised(checkpoint, OF_SKY):
+            self._save(stage, self._restored(checkpoint))
+            return self.store.read(self.key, stage)
         # The files were only moved or touched. The new stamp spares the next run from reading them.
-        files = {} if stage == COMPLETENESS else {"files": dumps(self.target.paths)}
-        checkpoint = checkpoint.relabelled(self.stamp, **files)
+        labels = {}
+        if stage != COMPLETENESS:
+            with checkpoint.open() as file:
+                settings = json.loads(file.attrs["settings"]) | {"stars": self.job.record["stars"]}
+            labels = {"files": dumps(self.target.paths), "settings": dumps(settings)}
+        checkpoint = checkpoint.relabelled(self.stamp, **labels)
         write_atomically(self.store.path(self.key, stage), checkpoint.to_bytes())
         return checkpoint
 
@@ -188,6 +225,7 @@ class _Task:
             self.saved_at = monotonic()
 
     def _save(self, stage: str, result: Result) -> None:
+        result = self.settings.with_sky(result, self.job.sky) if stage == self.job.final else result
         with self._writing(stage, self.job.record | {"config": result.config.to_dict()}) as file:
             file.attrs["warnings"] = dumps(self.warnings.messages)
             write_result(file, result)

@@ -72,9 +72,11 @@ def search(paths: tuple[Path, ...], out: Path | None, as_json: bool, **chosen: A
     from ..settings import Settings
 
     settings, pages = Settings.from_options(**chosen), []
+    sky = settings.sky()
 
-    def reserve_page(curve: "LightCurve") -> None:
+    def check_star(curve: "LightCurve") -> None:
         """Its name is known only once the files are read, and a pipe cannot be read twice."""
+        sky.check_of(curve)
         if out:
             from ..outputs.star_page import StarPage
 
@@ -84,14 +86,15 @@ def search(paths: tuple[Path, ...], out: Path | None, as_json: bool, **chosen: A
         _make_folder(out)
     keep_freed_memory()
     with Meter() as meter:
-        result = settings.search(paths, settings.catalogues(), meter, on_read=reserve_page)
+        result = settings.with_sky(settings.search(paths, settings.catalogues(), meter, on_read=check_star), sky)
     click.echo(to_json(result.to_dict()) if as_json else describe(result))
     for page in pages:
         from ..outputs.star_page import tables_beside
         from ..outputs.star_tables import write_tables
 
         write_tables(result, tables_beside(path := page.write(result)))
-        click.echo(f"Wrote {path}, and its tables beside it", err=True)
+        why = "" if path == page.usual else f". It does not replace {page.usual.name}, which is another star's"
+        click.echo(f"Wrote {path}, and its tables beside it{why}", err=True)
 
 
 @main.command()
@@ -268,19 +271,23 @@ def occurrence(folder: Path, out: Path | None, as_json: bool, **chosen: Any) -> 
 @main.command()
 @click.argument("names", nargs=-1, required=True, metavar="NAME...")
 @click.option("--out", type=options.FOLDER, metavar="DIR", required=True, help="The folder for the files.")
-def fetch(names: tuple[str, ...], out: Path) -> None:
+@click.option("--pixels", is_flag=True, help="Also get the target pixel files, in the star's sub-folder pixels.")
+def fetch(names: tuple[str, ...], out: Path, pixels: bool) -> None:
     """Download stars' light curves from MAST.
 
     NAME is such as "Kepler-260" or "KIC 2854698", or a text file with one name a line. With a list, each star gets
     a folder in DIR. This is the only command that uses the internet.
     """
     from fastmes.io import fetch as archive
+    from fastmes.io.tables.sources import PIXELS_FOLDER
 
     folders, failed = archive.folders_for(names, out), 0
     _make_folder(out)
     for name, folder in folders.items():
         try:
             click.echo("\n".join(map(str, archive.fetch(name, folder))))
+            if pixels:
+                click.echo("\n".join(map(str, archive.fetch(name, folder / PIXELS_FOLDER, pixels=True))))
         except (InputError, ConnectionError) as error:
             if folder == out or isinstance(error, archive.MissingExtra):
                 raise

@@ -142,6 +142,12 @@ search_options = _together(
     significance,
     click.option("--scrambles", type=COUNT, metavar="N", help="Use N scrambles. Implies --significance."),
     click.option("--injections", type=COUNT, metavar="N", help="Use N injections. Implies --significance."),
+    click.option("--fpp", is_flag=True, help="Add the odds against binaries and other stars, and the reliability."),
+    click.option("--pixels", type=click.Path(exists=True, path_type=Path), metavar="PATH",
+                 help="Locate each signal in these target pixel files or cut-outs."),
+    click.option("--neighbours", type=FILE, metavar="TABLE",
+                 help="The stars around it, from Gaia or the TIC. Implies --fpp."),
+    click.option("--contrast", type=FILE, metavar="TABLE", help="A contrast curve from imaging. Implies --fpp."),
     seed,
     threads,
 )  # fmt: skip

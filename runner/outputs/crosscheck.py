@@ -14,12 +14,12 @@ from fastmes.data.tables import text_column
 from fastmes.io.options import RELATIVE
 from fastmes.io.photometry.time_systems import offset_d
 from fastmes.settings.config import Config
-from fastmes.vetting.disposition import disposition_of
+from fastmes.vetting.disposition import disposition_of, doubt_of
 from fastmes.vetting.ephemeris_match import NO_PARENT, Signals, likely_parents
 from fastmes.vetting.shared_times import SharedTimes
 
 MEASURES = ("match_chance", "shared_share")
-FINDINGS = ("flags", "disposition", "parent", *MEASURES)  # what a star's page takes from the catalogue
+FINDINGS = ("flags", "disposition", "reliability", "parent", *MEASURES)  # what a star's page takes from the catalogue
 Rows = Sequence[Mapping[str, Any]]
 
 
@@ -63,6 +63,7 @@ class Crosscheck:
         flags, dispositions = table["flags"].tolist(), table["disposition"].tolist()
         for row in np.flatnonzero(np.any(list(raised.values()), axis=0)).tolist():
             names = flags[row].split() + [name for name, hit in raised.items() if hit[row]]
+            table["reliability"][row] *= doubt_of(names) / doubt_of(flags[row].split())
             flags[row], dispositions[row] = " ".join(names), disposition_of(names)
         table["flags"], table["disposition"] = Column(flags, dtype=str), text_column(dispositions)
         table["parent"] = text_column(parents.tolist())
@@ -93,8 +94,8 @@ def with_findings(result: Result, findings: Rows, event_flags: Mapping[float, st
     candidates, notes = [], list(result.notes)
     for candidate, found in zip(result.candidates, findings, strict=True):
         measures = candidate.measures | {name: found[name] for name in MEASURES if found[name] is not None}
-        flags = found["flags"].split()
-        candidates.append(replace(candidate, flags=flags, disposition=found["disposition"], measures=measures))
+        verdict = {name: found[name] for name in ("disposition", "reliability")}
+        candidates.append(replace(candidate, flags=found["flags"].split(), measures=measures, **verdict))
         if found["parent"]:
             notes.append(f"The likely parent of the signal at {candidate.period_d:.4f} d is {found['parent']}.")
     events = [replace(one, flags=event_flags.get(one.epoch, " ".join(one.flags)).split()) for one in result.events]

@@ -36,20 +36,20 @@ class StarPage:
         if not self._is_numbered:
             digest.update(curve.time.tobytes() + curve.flux.tobytes())
         self._stamp = digest.hexdigest()[:16]
-        self._usual = folder / page_name(curve.target)
-        self._spare = self._usual.with_suffix(f".{self._stamp}.html")  # no usual name has two dots
-        pages = [self._usual, self._spare]
+        self.usual = folder / page_name(curve.target)
+        self._spare = self.usual.with_suffix(f".{self._stamp}.html")  # no usual name has two dots
+        pages = [self.usual, self._spare]
         check_outputs([*pages, *(path for page in pages for path in tables_beside(page).values())], inputs)
 
     def write(self, result: Result) -> Path:
         """Under the usual name, unless another star's page has it."""
         html = page_html(result, self._stamp)
         # Trying and then looking also settles a race with another search.
-        write_html(self._usual, html, replace=self._has_usual_name())
+        write_html(self.usual, html, replace=self._has_usual_name())
         if self._has_usual_name():
-            return self._usual
+            return self.usual
         write_html(self._spare, html)
         return self._spare
 
     def _has_usual_name(self) -> bool:
-        return has_title(self._usual, self._target) and (self._is_numbered or has_stamp(self._usual, self._stamp))
+        return has_title(self.usual, self._target) and (self._is_numbered or has_stamp(self.usual, self._stamp))

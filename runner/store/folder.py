@@ -26,7 +26,7 @@ from ..stages import COMPLETENESS, DONE, FAILED, PENDING, SEARCH, SIGNIFICANCE, 
 from ..targets import Target
 from .checkpoint import FORMAT_VERSION, Checkpoint, Damaged, check_version, writing
 from .encoding import dumps
-from .record import Record, differences
+from .record import REVISABLE, Record, differences, revision_of
 
 log = logging.getLogger("fastmes")
 
@@ -106,6 +106,9 @@ class Store:
             if not retried(path.exists):
                 write_atomically(path, json.dumps(document, indent=1).encode(), replace=False)
             self.check(record)
+            if revision_of(stored := _read_settings(path)) != revision_of(record):
+                revised = stored | {name: record[name] for name in REVISABLE}
+                write_atomically(path, json.dumps(document | {"settings": revised}, indent=1).encode())
         if completeness and not self.has_completeness():
             write_atomically(self._completeness_path, json.dumps({"format_version": FORMAT_VERSION}).encode())
 

@@ -9,7 +9,7 @@ from fastmes.settings.config import Config
 
 # Where both presets of the earlier methods differ from today's; then the preset `default` of method 4; then that of 1.
 EARLIER_PRESETS: dict[str, Any] = {
-    "glitches": {"flare_share": 0.9, "blend_share": 0.05},
+    "glitches": {"flare_share": 0.9, "blend_share": 0.05, "suspect_factor": 1.0},
     "flags": {"radius_earth": 24.0},
     "wandering": {"threshold": 57.5},
     "significance": {"from_imes": 49.0},
@@ -20,7 +20,7 @@ METHOD_4_DEFAULT: dict[str, Any] = {
     "alarms": {"long_from_d": 0.0},
     "noise": {"smooth": False},
     "peaks": {"any_star": False},
-    "significance": {"population": "measured", "typical_ceiling": False},
+    "significance": {"population": "measured", "typical_ceiling": False, "averaged": False},
 }
 METHOD_1_DEFAULT: dict[str, Any] = {
     "threshold": 57.0,

@@ -50,3 +50,24 @@ def test_a_campaign_tests_a_table_and_its_results_read_their_files_again(fastmes
     shutil.rmtree(folder)
     with pytest.raises(fastmes.InputError, match="are gone"):
         result.light_curve()
+
+
+def test_fpp_and_new_stars_redo_only_what_depends_on_them(fastmes_command, data, tmp_path):
+    (listed := tmp_path / "list.txt").write_text(f"{data}/kepler/002854698\n{data}/kepler/010797460\n")
+    (table := tmp_path / "stars.csv").write_text("kepid,radius,mass\n2854698,0.85,0.85\n10797460,1.0,1.0\n")
+
+    def run(*more, status=0):
+        options = ("--period", 5, 12, "--workers", 1, "--stars", table, *more)
+        done = fastmes_command("run", listed, "--out", tmp_path / "survey", *options, status=status)
+        return done.stderr if status else fastmes.load(tmp_path / "survey")
+
+    plain, with_fpp = run(), run("--fpp")
+    assert plain[0].candidates[0].fpp is None and with_fpp[0].candidates[0].fpp < 0.01
+    assert sum(with_fpp[0].candidates[0].scenarios.values()) == pytest.approx(1)
+    assert with_fpp[0].timing_s["conditioning"] == plain[0].timing_s["conditioning"]
+    assert "--fpp was on" in run(status=2)
+
+    table.write_text(table.read_text().replace("0.85,0.85", "1.7,1.2"))
+    changed, same = run("--fpp")
+    assert changed.candidates[0].radius_earth == pytest.approx(2 * plain[0].candidates[0].radius_earth, rel=0.05)
+    assert changed.candidates[0].fpp is not None and same.timing_s == with_fpp[1].timing_s

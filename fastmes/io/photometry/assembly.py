@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from fastmes.data.lightcurve import LightCurve
+from fastmes.data.lightcurve import SUSPECT_BIT, LightCurve
 from fastmes.data.star import Star
 from fastmes.errors import InputError, TooLittleData, warn
 from fastmes.io import limits
@@ -16,6 +16,7 @@ from fastmes.io.photometry import fills, splitting, time_systems
 from fastmes.io.photometry.binning import Run, common_cadence, exposures_of
 from fastmes.io.photometry.product import Product
 from fastmes.io.photometry.robust import SAME_LIGHT_AGREEMENT, agreement, clipped_mean
+from fastmes.io.photometry.suspects import suspects
 
 log = logging.getLogger("fastmes")
 
@@ -68,11 +69,15 @@ def assemble(products: Sequence[Product], fallback_name: str) -> LightCurve:
     star = Star()
     for product in (*products, *used):
         star = star if product.star == star else product.star.over(star)
+    time, quality = (np.concatenate([getattr(run, name) for run in runs]) for name in ("time", "quality"))
+    centroids = tuple(product.centroids for product in read if product.centroids and len(product.centroids.time))
+    if mission == "Kepler" and system != RELATIVE:
+        quality[suspects(time, quality, centroids, system)] |= SUSPECT_BIT
     return LightCurve(
-        time=np.concatenate([run.time for run in runs]),
+        time=time,
         flux=np.concatenate([run.light for run in runs]),
         segment=np.repeat(np.array(numbers, np.int32), [len(run) for run in runs]),
-        quality=np.concatenate([run.quality for run in runs]),
+        quality=quality,
         cadence_d=cadence_d,
         target=target,
         # Segment numbers of a Kepler light curve must be its quarters.
@@ -81,7 +86,7 @@ def assemble(products: Sequence[Product], fallback_name: str) -> LightCurve:
         star=star,
         notes=(_note(used, cadence_d, split.format(len(set(numbers))), repeated), *notes),
         place=next((product.place for product in products if product.place), None),
-        centroids=tuple(product.centroids for product in read if product.centroids and len(product.centroids.time)),
+        centroids=centroids,
         exposures=exposures_of([(piece.run, piece.product.time, piece.product.light) for piece in pieces]),
         tess_segments=tuple(
             number for number, piece in zip(numbers, pieces, strict=True) if piece.product.mission == "TESS" != mission

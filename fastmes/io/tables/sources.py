@@ -39,6 +39,7 @@ _NOT_DATA = (
     *(".png", ".jpg", ".jpeg", ".svg", ".pdf", ".md", ".html", ".htm", ".json", ".toml", ".yaml"),
     *(".sh", ".bat", ".py", ".ipynb", ".log", ".ini", ".db", ".md5", "~"),
 )
+PIXELS_FOLDER = "pixels"  # where `fetch` puts them, within a star's folder
 # These hold all sorts of things, so in a folder one that cannot be read stops nothing.
 LAST_RESORTS = (".xml", ".h5", ".npz", ".npy")
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile, gzip.BadGzipFile)
@@ -114,7 +115,7 @@ def _under(path: Path) -> Iterator[Source]:
             yield from _file(path, named=True)
             return
         for folder, folders, files in os.walk(path):
-            folders[:] = sorted(filter(_may_be_data, folders))
+            folders[:] = sorted(filter(_may_be_data, {*folders} - {PIXELS_FOLDER}))
             for file in sorted(filter(_may_be_data, files)):
                 found = Path(folder, file)
                 # A broken link is a missing file, but a pipe or a socket is no data.
