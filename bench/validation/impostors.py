@@ -125,9 +125,8 @@ def mixed(workers: int) -> None:
             np.concatenate([found[kind] for kind in kinds]) for kinds in (impostors.KINDS[2:4], ["planet"])
         )
         blends, planets = (rows[rows[:, 1] > 0, 2] for rows in (blends, planets))
-        print(
-            f"  Blends under 0.01: {trials.share(blends < 0.01)}. One outranks a planet in {np.mean(blends[:, None] > planets):.1%}"
-        )
+        outranks = np.mean(blends[:, None] > planets)
+        print(f"  Blends under 0.01: {trials.share(blends < 0.01)}. One outranks a planet in {outranks:.1%}")
         weight, _, fpp, reliability, *_ = np.concatenate([*found.values()]).T
         is_planet = np.arange(len(fpp)) < len(found["planet"])
         for factor in (1, 2, 0.5):
@@ -228,7 +227,8 @@ def pixels(workers: int) -> None:
             alone := timed(partial(fastmes.add_fpp, result), 2)
         )
         print(
-            f"{curve.target}: {offset:.1f} ± {error:.1f} arcsec, {found.disposition}, fpp {found.fpp:.3g}; {seconds:.2f} s, and fpp {alone:.2f} s a star"
+            f"{curve.target}: {offset:.1f} ± {error:.1f} arcsec, {found.disposition}, fpp {found.fpp:.3g};",
+            f"{seconds:.2f} s, and fpp {alone:.2f} s a star",
         )
         if "centroid_offset" in found.flags:
             continue  # its image is of two stars
@@ -249,7 +249,8 @@ def pixels(workers: int) -> None:
         for moved in (0, 1):
             own = np.array(misses)[np.array(misses)[:, 0] == moved, 1:]
             print(
-                f"  {len(own)} sources {('on', 'off')[moved]} the target: within one error {np.mean(own < 1):.0%}, and three {np.mean(own < 3):.1%}, on each axis"
+                f"  {len(own)} sources {('on', 'off')[moved]} the target, on each axis:",
+                f"within one error {np.mean(own < 1):.0%}, and three {np.mean(own < 3):.1%}",
             )
 
 

@@ -19,13 +19,12 @@ ARTEFACTS, ARTEFACT_SNR, ARTEFACT_PERIOD_D, SNR_POWER, PERIOD_POWER = 3e-3, 7.0,
 def false_alarms(candidate: Candidate, seen: Likelihood, star: StarContext) -> float:
     """How many such triggers noise and artefacts give, for each that a planet of the target does."""
     planets_per_e_fold = fitting(planets(target(star.host), seen), seen, any_shape=True).mean() + 1e-12
+    planets_per_e_fold *= star.config.significance.rate_factor
     artefacts = ARTEFACTS * max(seen.snr / ARTEFACT_SNR, 1) ** -SNR_POWER
     artefacts *= max(candidate.period_d / ARTEFACT_PERIOD_D, 1) ** -PERIOD_POWER
     if candidate.p_planet is None:
         return float((artefacts + _typical_noise(candidate, seen, star)) / planets_per_e_fold)
-    # P_planet may have assumed another rate of planets than the true one.
-    odds = (1 - candidate.p_planet) / max(candidate.p_planet, 1e-12) * star.config.significance.rate_factor
-    return float(artefacts / planets_per_e_fold + odds)
+    return float(artefacts / planets_per_e_fold + (1 - candidate.p_planet) / max(candidate.p_planet, 1e-12))
 
 
 def _typical_noise(candidate: Candidate, seen: Likelihood, star: StarContext) -> float:

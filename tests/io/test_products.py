@@ -110,7 +110,7 @@ def test_a_real_file_is_the_same_through_lightkurve(data, lk, folder):
 def test_magnitudes_that_lightkurve_calls_flux_are_never_inverted(data, lk, tmp_path):
     (path,) = (data / "field" / "cdips").iterdir()
     theirs, curve = lk.read(str(path)), fastmes.read(path)
-    assert curve.star == fastmes.Star(radius=2.87713, mass=2.03, teff_k=8258, logg=3.82764)
+    assert curve.star == fastmes.Star(radius=2.87713, mass=2.03, teff_k=8258, logg=3.82764, magnitude=11.3371)
     converted = theirs.copy()
     converted["flux"], converted["flux_err"] = 10 ** (-0.4 * theirs.flux.value), theirs.flux_err.value
     for changed in (theirs.normalize(), theirs.normalize("ppm"), converted.normalize()):

@@ -94,14 +94,14 @@ def test_fits_decoding_equals_astropy(data, folder):
 def test_a_mast_folder(data):
     curve = fastmes.read(data / "kepler" / "002854698")
     assert (curve.target, len(curve), len(curve.notes)) == ("KIC 2854698", 64795, 1)
-    assert curve.star == fastmes.Star(radius=0.849, teff_k=5251, logg=4.494, feh=0)
+    assert curve.star == fastmes.Star(radius=0.849, teff_k=5251, logg=4.494, feh=0, magnitude=14.138)
     assert np.array_equal(np.unique(curve.segment), np.arange(1, 18))
     assert curve.quality.any() and not (curve.quality & 1130799).any()
 
 
 def test_marks_for_unknown_parameters_are_not_values(data):
     curve = fastmes.read(data / "formats" / "tess_two_pipelines" / "TIC_84326686_file_8.fits")
-    assert curve.star == fastmes.Star(radius=27.0347, teff_k=4689)
+    assert curve.star == fastmes.Star(radius=27.0347, teff_k=4689, magnitude=5.35538)
 
 
 def test_short_cadence_joins_long_cadence_of_other_quarters(data):

@@ -16,7 +16,7 @@ def test_a_config_takes_what_it_is_not_given_from_its_preset():
         PAPER,
     )
     assert fastmes.Config(threshold=70) == replace(DEFAULT, threshold=70.0)
-    assert (DEFAULT.method, PAPER.method) == (6, 1)
+    assert (DEFAULT.method, PAPER.method) == (7, 1)
 
 
 @pytest.mark.parametrize(
