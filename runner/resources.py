@@ -4,6 +4,7 @@ import ctypes
 import gc
 import os
 import platform
+import signal
 import sys
 from contextlib import AbstractContextManager
 from importlib import import_module
@@ -14,6 +15,7 @@ THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
 # Above one search's arrays, so that they come from the heap and stay there when freed.
 KEPT_BYTES = 512 * 2**20
+PR_SET_PDEATHSIG = 1  # from linux/prctl.h
 # pyFFTW imports this if Dask is installed, for an interface that nothing here uses.
 DASK_FFT = "dask.array.fft"
 
@@ -59,3 +61,11 @@ def keep_freed_memory() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(M_MMAP_THRESHOLD, KEPT_BYTES)
         mallopt(M_TRIM_THRESHOLD, KEPT_BYTES)
+
+
+def die_with(parent: int) -> None:
+    """Have Linux kill this process if its parent is killed. Elsewhere it ends after its present work."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
+    if os.getppid() != parent:
+        sys.exit(1)

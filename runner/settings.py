@@ -57,6 +57,7 @@ class Settings:
     scrambles: int | None = None
     injections: int | None = None
     completeness: bool = False
+    control: str | None = None
     fpp: bool = False
     pixels: Path | None = None
     neighbours: Path | None = None
@@ -79,11 +80,18 @@ class Settings:
             significance=bool(settings.significance or settings.scrambles or settings.injections),
             fpp=bool(settings.fpp or settings.neighbours or settings.contrast),
         )
-        blind = (settings.period, settings.significance, settings.completeness, settings.exhaustive, wandering)
+        blind = (
+            settings.period,
+            settings.significance,
+            settings.completeness,
+            settings.control,
+            settings.exhaustive,
+            wandering,
+        )
         if (settings.ephemeris or settings.ephemerides) and any(blind):
             raise InputError(
-                "--period, --significance, --completeness, --exhaustive and --wandering are for blind searches, "
-                "not for a given ephemeris"
+                "--period, --significance, --completeness, --control, --exhaustive and --wandering are for blind "
+                "searches, not for a given ephemeris"
             )
         return settings
 
@@ -130,23 +138,39 @@ class Settings:
         star, read_s = self.star(curve, catalogues), perf_counter() - start
         # The search is imported only now, so that a bad file is refused at once.
         with spare_core_compiling(self.config.preset):
-            result = fastmes.search(
-                curve,
-                period=self.period,
-                config=self.config,
-                masks=[*self.masks, *known],
-                ephemeris=tested or None,
-                star=star,
-                exhaustive=self.exhaustive,
-                significance=self.significance,
-                scrambles=self.scrambles,
-                injections=self.injections,
-                seed=self.seed,
-                threads=self.threads,
-                progress=progress,
-            )
+            options: dict[str, Any] = {
+                "period": self.period,
+                "masks": [*self.masks, *known],
+                "star": star,
+                "progress": progress,
+            }
+            result = self._searched(curve, ephemeris=tested or None, **options)
+            if self.control:
+                from fastmes.survey.controls import INJECT, altered, control_for
+
+                control = control_for(self.control, result, self.seed)
+                options |= {} if self.control == INJECT else {"masks": ()}  # those transits are cut out instead
+                result = replace(self._searched(altered(curve, control), **options), control=control)
         timing_s = {"read": read_s, **result.timing_s, "total": result.timing_s["total"] + read_s}
         return replace(catalogues.named(result), timing_s=timing_s)
+
+    def _searched(self, curve: LightCurve, **options: Any) -> Result:
+        names = ("config", "exhaustive", "significance", "scrambles", "injections", "seed", "threads")
+        return fastmes.search(curve, **{name: getattr(self, name) for name in names} | options)
+
+    def known_planets(self, result: Result, sky: "Sky") -> Result:
+        """A result whose candidates are the masked planets, with their odds."""
+        from fastmes.survey.known import known_of, own_of
+
+        def measured(masks: list[Mask], period_d: tuple[float, float], own: Mask) -> Result:
+            plain = {"significance": False, "scrambles": None, "injections": None}
+            found = self._searched(result.data(), period=period_d, masks=masks, star=result.star, **plain)
+            if (candidate := own_of(found, own)) is None or candidate.disposition is None:
+                return found
+            budget = {name: getattr(self, name) for name in ("scrambles", "injections", "seed", "threads")}
+            return self.with_sky(fastmes.add_significance(found, candidates=candidate, **budget), sky)
+
+        return known_of(result, measured)
 
     def add_significance(
         self,

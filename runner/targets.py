@@ -1,10 +1,13 @@
 """Finding a campaign's light curves and grouping them by star."""
 
+import errno
 import hashlib
 import logging
 import os
+import stat
+import zlib
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -80,10 +83,13 @@ def star_named(text: str) -> str | None:
 _cached_name = lru_cache(maxsize=2**18)(file_name)
 
 
-def find_targets(source: Path, *, read: Callable[[list[str]], object], exclude: Path) -> list[Target]:
+def find_targets(
+    source: Path, *, read: Callable[[list[str]], object], exclude: Path, seen: Mapping[str, int] | None = None
+) -> list[Target]:
     """The stars in a folder tree, or in a text file of paths, leaving out the folder `exclude`.
 
-    `read` raises InputError for a file that is no light curve.
+    `read` raises InputError for a file that is no light curve. `seen` has a checksum of the paths of each star
+    whose files were named rightly the last time.
     """
     source = source.resolve()
     walk = _Walk(exclude)
@@ -97,6 +103,8 @@ def find_targets(source: Path, *, read: Callable[[list[str]], object], exclude: 
             stars[name] += os.fsencode(path) + b"\0"
         else:
             nameless.append(path)
+    for name in [name for name, packed in stars.items() if (seen or {}).get(name) != zlib.crc32(packed)]:
+        _follow_headers(stars, name)
     settled, alone = set(stars), not (stars or nameless)
     for path in last_resorts:
         name = star_named(path.rpartition(os.sep)[2]) or star_named(Path(path).parent.name)
@@ -117,10 +125,23 @@ def find_targets(source: Path, *, read: Callable[[list[str]], object], exclude: 
     return [Target(name, stars[name]) for name in sorted(stars, key=lambda name: (len(name), name))]
 
 
-def _star_of(path: Path) -> str | None:
+def _follow_headers(stars: dict[str, bytearray], name: str) -> None:
+    """A header's identifier wins over a number in a file's name. Headers are slow to read, so one speaks for all."""
+    paths = Target(name, stars[name]).paths
+    if _in_header(Path(paths[0])) not in (None, name):
+        del stars[name]
+        for path in paths:
+            stars[_in_header(Path(path)) or name] += os.fsencode(path) + b"\0"
+
+
+def _in_header(path: Path) -> str | None:
     from fastmes.io.reader import identify
 
-    return identify(path) or star_named(path.parent.name)
+    return identify(path)
+
+
+def _star_of(path: Path) -> str | None:
+    return _in_header(path) or star_named(path.parent.name)
 
 
 def _name_from_path(path: Path, root: Path) -> str:
@@ -164,10 +185,20 @@ class _Walk:
                 name = entry.name
                 if name[0] == ".":
                     continue
-                if entry.is_dir():
-                    folders.append(entry.path)
-                elif name.endswith(KEPLER_PRODUCT) or _may_be_light_curve(name.lower()):
-                    yield entry.path
+                try:
+                    if entry.is_dir():
+                        folders.append(entry.path)
+                    elif name.endswith(KEPLER_PRODUCT) or _may_be_light_curve(name.lower()):
+                        yield from [entry.path] * (entry.is_file() or _is_plain(entry.path, entry.stat().st_mode))
+                except OSError as error:
+                    log.warning("Left out %s: %s", entry.path, error.strerror)
+
+
+def _is_plain(path: str, mode: int) -> bool:
+    """Reading a pipe might never end."""
+    if not stat.S_ISREG(mode):
+        log.warning("Left out %s: it is not a plain file", path)
+    return stat.S_ISREG(mode)
 
 
 def _may_be_light_curve(name: str) -> bool:
@@ -189,15 +220,26 @@ def _listed(source: Path, walk: _Walk) -> Iterator[str]:
             if "\0" in line:
                 raise InputError(f"{source} is neither a folder nor a UTF-8 text file of paths")
             path = line if line.startswith(os.sep) else _located(line, source.parent)
-            found_any = found_any or os.access(path, os.F_OK)
-            if not path.lower().endswith(BINARY) and os.path.isdir(path):  # noqa: PTH112 - never raises
+            mode = _mode_of(path)
+            found_any = found_any or mode is not None
+            if mode is not None and stat.S_ISDIR(mode):
                 yield from walk.files(path)
+            elif mode is not None:
+                yield from [path] * _is_plain(path, mode)
             elif found_any or star_named(line) or line.lower().endswith(BINARY + TEXT) or os.sep in line:
                 yield path
             else:
                 raise InputError(f"{source} must list one path a line, but there is no {line[:80]!r}")
     if not found_any:
         raise InputError(f"none of the paths that {source} lists exists")
+
+
+def _mode_of(path: str) -> int | None:
+    """None if it is missing. That fails its star, since a list says that it should be there."""
+    try:
+        return os.stat(path).st_mode  # noqa: PTH116 - as in `Target.stamp`
+    except OSError as error:
+        return stat.S_IFLNK if error.errno == errno.ELOOP else None
 
 
 def _located(line: str, folder: Path) -> str:

@@ -122,6 +122,9 @@ class StandIn(settings.Settings):
             result.period_range_d, np.array([chance] * 2), np.array([0.2 * period_d ** (-2 / 3)] * 2), result.star
         )
 
+    def known_planets(self, result, sky):
+        return replace(result, candidates=[])
+
     def add_significance(self, result, resume, checkpoint):
         """One batch for each of `--scrambles`, each taking STAND_IN_BATCH_S."""
         state = resume or {"batches": np.array(0), "sums": np.zeros(8)}

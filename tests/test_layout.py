@@ -22,7 +22,7 @@ LAYERS = [
         "io.fetch",
     ),
     *("population", "bank", "conditioning", "ses", "mes", "mes.screen", "mes.wandering", "context"),
-    *("signals", "vetting", "finders", "significance", "impostors", "survey", "simulation", "pipeline", "precompile"),
+    *("signals", "vetting", "finders", "significance", "impostors", "simulation", "survey", "pipeline", "precompile"),
     *("followup", "report", "runner"),
 ]
 # Methods that import what they need when they are called.

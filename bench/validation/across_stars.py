@@ -13,7 +13,7 @@ from fastmes.data.result import Timeline
 from fastmes.io.catalogues.binaries import read_binaries
 from fastmes.io.photometry.suspects import KEPLER_TIMES
 from fastmes.kernels.runs import runs_of
-from fastmes.vetting.ephemeris_match import NO_PARENT, Signals, likely_parents
+from fastmes.vetting.ephemeris_match import NO_PARENT, Signals, are_certain, likely_parents
 from fastmes.vetting.shared_times import BIN_D, SharedTimes
 
 MIDDLE_BKJD, HALF_SPAN_D = 860.0, 730.0
@@ -48,8 +48,11 @@ def matches(workers: int) -> None:
         ("without positions", signals._replace(ra_deg=np.nan * signals.ra_deg)),
         ("control, at random epochs", signals._replace(epoch=shifted, ra_deg=np.nan * signals.ra_deg)),
     ):
-        matched = likely_parents(tried, LIMITS.match_chance)[0][: len(rows)] != NO_PARENT
-        print(f"{label}: recovered {trials.share(matched[flagged])}, Confirmed {trials.share(matched[confirmed])}")
+        parent, chance = likely_parents(tried, LIMITS.match_chance)
+        certain = are_certain(tried, parent, chance, LIMITS.match_chance)
+        for kind, matched in (("matched", parent[: len(rows)] != NO_PARENT), ("decided", certain[: len(rows)])):
+            print(f"{label}, {kind}: DR25's {trials.share(matched[flagged])},", end=" ")
+            print(f"Confirmed {trials.share(matched[confirmed])}")
 
 
 def timeline_trial(kic: int) -> dict:

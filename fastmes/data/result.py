@@ -90,6 +90,7 @@ class Result:
     place: Place | None = None
     timeline: Timeline = field(default_factory=Timeline)
     tested: tuple[Ephemeris, ...] = ()  # if it was no blind search
+    control: dict[str, Any] | None = None  # how the light curve was altered, if this is a survey's control
     # A result that is read from a campaign's store has no curve, and only the means to read it again.
     curve: LightCurve | None = None
     origin: Callable[[], LightCurve] | None = None

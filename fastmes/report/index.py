@@ -8,9 +8,9 @@ from astropy.table import Row, Table
 from matplotlib.axes import Axes
 
 from fastmes.data.result import P_PLANET_CAVEAT
-from fastmes.report.numbers import ERRORS_CAPTION, EVENT_NUMBERS, NUMBERS, SIGNIFICANCE, cell
+from fastmes.report.numbers import ERRORS_CAPTION, EVENT_NUMBERS, NUMBERS, ODDS, SIGNIFICANCE, cell
 from fastmes.report.rendering import render
-from fastmes.report.style import Picture, new_picture, plain_log_ticks
+from fastmes.report.style import BLUE, GREEN, Picture, new_picture, plain_log_ticks
 from fastmes.vetting.disposition import CANDIDATE, FALSE_ALARM, FALSE_POSITIVE
 from fastmes.vetting.shared_times import TimeMap
 
@@ -38,7 +38,7 @@ def index_html(
     detected = int(table["detected"].sum())
     shown = ranked(table)[: detected + MAX_UNDETECTED]
     weighed = not table["p_planet"].mask.all()
-    columns = NUMBERS | SIGNIFICANCE if weighed else NUMBERS
+    columns = NUMBERS | {name: one for name, one in (SIGNIFICANCE | ODDS).items() if not table[name].mask.all()}
     verdicts = table["disposition"][table["detected"]].tolist()
     events = events[np.lexsort((-events["snr"], events["flags"] != ""))] if events else Table()
     return render(
@@ -86,16 +86,28 @@ def _shared_times(time_map: TimeMap) -> dict[str, Any]:
     return {"figure": figure, "share": np.mean(time_map.shared[seen]), "stars": time_map.observed.max()}
 
 
+def _groups(table: Table) -> list[tuple[str, np.ndarray, str, str]]:
+    """Each one's label, rows, colour and marker. A detection with no verdict goes with the candidates."""
+    detected, verdicts = np.asarray(table["detected"]), np.asarray(table["disposition"].filled(""))
+    rejected = {name: detected & (verdicts == name) for name in (FALSE_ALARM, FALSE_POSITIVE)}
+    return [
+        ("Not detected", ~detected, OTHER_COLOUR, "."),
+        ("False alarm", rejected[FALSE_ALARM], GREEN, "^"),
+        ("False positive", rejected[FALSE_POSITIVE], BLUE, "s"),
+        ("Candidate", detected & ~np.any([*rejected.values()], axis=0), DETECTED_COLOUR, "o"),
+    ]
+
+
 def _histogram(axes: Axes, table: Table) -> None:
-    imes, detected = np.asarray(table["imes"]), np.asarray(table["detected"])
+    imes = np.asarray(table["imes"])
     thresholds = table["threshold"].filled(imes)
     least, threshold = thresholds.min(), thresholds.max()
     low = min(np.nanmin(imes), least) - 1
     high = max(min(np.nanmax(imes), HISTOGRAM_REACH * threshold), threshold) + 1
     clipped = np.minimum(imes, high)
     edges = np.linspace(low, high, HISTOGRAM_BINS + 1).tolist()
-    groups, colours = [clipped[~detected], clipped[detected]], [OTHER_COLOUR, DETECTED_COLOUR]
-    axes.hist(groups, edges, stacked=True, log=True, color=colours, label=["Not detected", "Detected"])
+    labels, chosen, colours, _ = zip(*_groups(table), strict=True)
+    axes.hist([clipped[rows] for rows in chosen], edges, stacked=True, log=True, color=colours, label=labels)
     axes.axvspan(least, threshold, fill=False, color="black", linestyle="--", linewidth=1, label="Thresholds")
     axes.set_ylim(bottom=0.5)
     plain_log_ticks(axes.yaxis)
@@ -106,11 +118,8 @@ def _histogram(axes: Axes, table: Table) -> None:
 
 def _period_radius(axes: Axes, table: Table) -> None:
     table = table[np.ma.filled(table["radius_earth"], 0) > 0]
-    for chosen, colour, size in (
-        (~table["detected"], OTHER_COLOUR, 3),
-        (table["detected"], DETECTED_COLOUR, 5),
-    ):
-        axes.plot(table["period_d"][chosen], table["radius_earth"][chosen], "o", color=colour, ms=size, mew=0)
+    for _, rows, colour, marker in _groups(table):
+        axes.plot(table["period_d"][rows], table["radius_earth"][rows], marker, color=colour, ms=6, mew=0)
     if len(table):
         axes.set(xscale="log", yscale="log")
         plain_log_ticks(axes.xaxis)

@@ -9,7 +9,7 @@ from fastmes.report.rendering import render
 from fastmes.survey.bins import Rate
 from fastmes.survey.maps import CANDIDATE, COUNTED, Box, Survey
 from fastmes.survey.published import published_rate
-from fastmes.survey.rates import Rates, bin_rows, sentences
+from fastmes.survey.rates import Rates, bin_rows, sentences, weight_rows
 
 SHOWN_RADII_EARTH, STEPS, PANELS_A_ROW, MOST_PANELS = (0.4, 20.0), 120, 4, 16
 
@@ -22,7 +22,14 @@ def completeness_figure(survey: Survey, box: Box) -> style.Picture:
 
 def occurrence_html(rates: Rates, title: str) -> str:
     figures = {"candidates": _candidates_figure(rates), "rates": _rates_figure(rates)}
-    return render("occurrence.html", title=title, sentences=sentences(rates), bins=bin_rows(rates), **figures)
+    return render(
+        "occurrence.html",
+        title=title,
+        sentences=sentences(rates),
+        bins=bin_rows(rates),
+        weights=weight_rows(rates),
+        **figures,
+    )
 
 
 def _mean_chance(axes: Axes, survey: Survey, box: Box, kind: int, verb: str) -> None:
@@ -38,10 +45,10 @@ def _candidates_figure(rates: Rates) -> style.Picture:
     size = 40 / (1 + len(table) / 500)
     for label, detected, face in (("Detected", True, style.MODEL), ("Under the threshold", False, "none")):
         if len(some := table[table["detected"] == detected]):
-            areas = size * (0.1 + np.asarray(some["p_planet"]))
+            areas = size * (0.1 + np.asarray(some["weight"]))
             axes.scatter(some["period_d"], some["radius_earth"], areas, fc=face, ec=style.MODEL, label=label)
     style.legend(axes, "lower right")
-    picture.supxlabel("A point's area grows with its P_planet.", fontsize=style.SMALL_PT)
+    picture.supxlabel("A point's area grows with its chance to be a planet.", fontsize=style.SMALL_PT)
     return picture
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastmes.survey.bins import SPARE_ROOTS, rate_in
+from fastmes.survey.bins import SEEN_CHANCE, SPARE_ROOTS, rate_in
 from fastmes.survey.maps import COUNTED, Box, Survey
 from fastmes.survey.quadrature import Estimate, batches, posterior
 from fastmes.survey.triggers import Triggers
@@ -14,7 +14,6 @@ USUAL_BOX = Box((50.0, 400.0), (0.75, 2.5))  # as in Bryson et al. (2020)
 STEEPEST = 5.0
 LEAST_PLANETS = 5.0  # with fewer, the slopes would be the prior's
 RADIUS_STEPS = 24
-SEEN_CHANCE = 0.1  # where the mean chance that a transiting planet counts is lower, η⊕ is taken to be extrapolated
 
 
 class PowerLaw(NamedTuple):

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from fastmes.survey.bins import Rate
+import numpy as np
+
+from fastmes.survey.bins import SEEN_CHANCE, Rate
 from fastmes.survey.maps import Box, Survey
 from fastmes.survey.power_law import EARTHS, LEAST_PLANETS, PowerLaw
 from fastmes.survey.published import Published, published_rate
@@ -39,6 +41,7 @@ def as_dict(rates: Rates) -> dict[str, Any]:
             _edges(one.box)
             | _named("rate", one.rate)
             | {"is_limit": one.is_empty, "planets": one.planets, "completeness": one.completeness}
+            | {"extrapolated_share": one.extrapolated_share}
             | _named("hsu_rate", published_rate(one.box), limit=False)
             for one in rates.bins
         ],
@@ -77,13 +80,19 @@ def sentences(rates: Rates) -> list[str]:
     stars, triggers = described(rates.star_counts), described(rates.trigger_counts)
     said = [
         f"Stars: {stars}." + f" The selection is {' and '.join(rates.selection)}." * bool(rates.selection),
-        f"Triggers: {triggers}. Only a candidate counts, and by its P_planet. Limits are at 95%.",
+        f"Triggers: {triggers}. Only a candidate counts, and by its {_weighed_by(rates)}. Limits are at 95%.",
     ]
+    if known := np.sum(~rates.triggers["known"].mask):
+        said.append(f"{known:,} of those that count are known planets, masked or not.")
+    if blind := [one for one in rates.bins if one.rate and one.extrapolated_share > 0]:
+        most = max(blind, key=lambda one: one.extrapolated_share)
+        said.append(
+            f"{len(blind)} of the bins reach radii at which under {SEEN_CHANCE:.0%} of transiting planets would count,"
+            f" and are extrapolated in radius: up to {most.extrapolated_share:.0%} of the range, at {_place(most.box)}."
+        )
     low, high = rates.survey.period_range_d
     if any(one.rate and (one.box.period_d[0] < low or one.box.period_d[1] > high) for one in rates.bins):
-        said.append(
-            f"Only {low:g}-{high:g} d was searched. A bin that reaches further is extrapolated, flat in log period."
-        )
+        said.append(f"Only {low:g}-{high:g} d was searched. A bin that reaches further is extrapolated in period.")
     if (law := rates.law) is None:
         return [*said, f"No power law and no eta-Earth: {_place(rates.law_box)} hold under {LEAST_PLANETS:g} planets."]
     return [
@@ -93,6 +102,20 @@ def sentences(rates: Rates) -> list[str]:
         f"Eta-Earth, the planets a star of {_place(EARTHS)}, is then {_ranged(law.eta_earth)}."
         f" {law.extrapolated_share:.0%} of it is extrapolated.",
     ]
+
+
+def weight_rows(rates: Rates) -> list[list[str]]:
+    """A table's headings and cells, of the triggers that the user weighted."""
+    given = rates.triggers[rates.triggers["weight_is_given"]]
+    rows = [[row["target"], f"{row['period_d']:.4f}", f"{row['imes']:.1f}", f"{row['weight']:g}"] for row in given]
+    return [["Target", "Period (d)", "IMES", "Your weight"], *rows]
+
+
+def _weighed_by(rates: Rates) -> str:
+    lacking = rates.triggers["reliability"].mask
+    if lacking.all():
+        return "P_planet" + ". Add --fpp to the run to discount binaries too" * bool(len(lacking))
+    return "reliability" + f", or for the {lacking.sum():,} with none by P_planet" * bool(lacking.any())
 
 
 def _edges(box: Box) -> dict[str, Any]:

@@ -38,6 +38,7 @@ class Triggers:
     radius_earth: np.ndarray  # (triggers, 3): the low end of the 68% interval, the median and the high end
     p_planet: np.ndarray
     reference: np.ndarray  # (triggers, bins of RADIUS_EDGES_EARTH), the rate that P_planet assumed
+    star: np.ndarray  # a number that the triggers of one star share
 
     @classmethod
     def of(
@@ -47,8 +48,9 @@ class Triggers:
         p_planet: np.ndarray,
         settings: Significance,
         hosts: Sequence[Star] = (),
+        names: np.ndarray | None = None,
     ) -> "Triggers":
-        """`hosts` are the triggers' stars, if they are not all like the Sun."""
+        """`hosts` are the triggers' stars, if they are not all like the Sun; `names` tell which share a star."""
         population = POPULATIONS[settings.population]
         rates, eccentricity = population.occurrence.per_day(period_d), population.eccentricity
         for row, host in enumerate(hosts):
@@ -56,7 +58,8 @@ class Triggers:
         # Other eccentricities than the survey's act as another rate.
         factor = transit_probability(period_d, 1.0, eccentricity) / transit_probability(period_d, 1.0, ECCENTRICITY)
         per_day = settings.rate_factor * rates / np.diff(np.log(RADIUS_EDGES_EARTH))
-        return cls(period_d, radius_earth, p_planet, per_day * (factor * period_d)[:, None])
+        star = np.arange(len(period_d)) if names is None else np.unique(names, return_inverse=True)[1]
+        return cls(period_d, radius_earth, p_planet, per_day * (factor * period_d)[:, None], star)
 
     def within(self, period_d: tuple[float, float]) -> "Triggers":
         inside = (self.period_d >= period_d[0]) & (self.period_d < period_d[1])

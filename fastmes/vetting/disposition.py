@@ -24,6 +24,7 @@ DECISIVE = {
 CAUTIONS = {
     "rolling_band": "its period or its times are those of Kepler's rolling-band artefact",
     "uneven_depths": "its depths vary by more than their errors",
+    "possible_match": "it may keep time with another star's signal",
     "resonant": "its period is near a resonance with another signal's",
 }
 # What these flags show is in none of the scenarios. Planets raise them about so often, and other signals most times.

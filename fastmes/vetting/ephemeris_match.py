@@ -19,6 +19,8 @@ FAR_SHARE, RATIO_POWER = 0.05, 4
 DENSITY_WIDTH = 0.1  # in log period, on each side
 PARENT_DEPTH_SHARE = 0.8  # of two signals that are this alike, neither is cleared
 NO_PARENT = -1
+# A star's light spills so far, in TESS's pixels. Through the electronics it may reach across one camera.
+SPILL_ARCSEC, CAMERA_DEG = 300.0, 30.0
 
 
 class Signals(NamedTuple):
@@ -58,8 +60,15 @@ def likely_parents(signals: Signals, most_chance: float) -> tuple[np.ndarray, np
             & (signals.depth_ppm[other] >= PARENT_DEPTH_SHARE * signals.depth_ppm)
         )
         other = other[child]
-        sky_share = np.minimum((np.sum((sky[child] - sky[other]) ** 2, axis=1) + floor2) / (field2 + floor2), 1)
-        chance = density[other] * np.nan_to_num(sky_share / FAR_SHARE, nan=1.0) * _window(signals, child, other)
+        apart2 = np.sum((sky[child] - sky[other]) ** 2, axis=1)
+        sky_share = np.where(
+            apart2 > np.radians(CAMERA_DEG) ** 2, np.inf, np.minimum((apart2 + floor2) / (field2 + floor2), 1)
+        )
+        chance = (
+            density[other]
+            * np.nan_to_num(sky_share / FAR_SHARE, nan=1.0, posinf=np.inf)
+            * _window(signals, child, other)
+        )
         # Of the matches the deepest is the parent, and of equally deep ones the closest.
         depth_ppm = np.where(parent[child] == NO_PARENT, -np.inf, signals.depth_ppm[parent[child]])
         better = (signals.depth_ppm[other] > depth_ppm) | (signals.depth_ppm[other] == depth_ppm) & (
@@ -68,6 +77,20 @@ def likely_parents(signals: Signals, most_chance: float) -> tuple[np.ndarray, np
         chosen = better & (chance < most_chance)
         parent[child[chosen]], least[child] = other[chosen], np.minimum(chance, least[child])
     return _ancestors(parent, signals), least
+
+
+def are_certain(signals: Signals, parent: np.ndarray, chance: np.ndarray, most_chance: float) -> np.ndarray:
+    """Whether each parent's light could spill so far, or chance would give no such match in the whole campaign.
+
+    Stars of unknown place that were never observed together are more likely far apart than not.
+    """
+    sky, rows = _directions(signals), np.arange(len(parent))
+    arcsec = 3600 * np.degrees(np.linalg.norm(sky[rows] - sky[parent], axis=1))
+    together = (
+        np.abs(signals.epoch[rows] - signals.epoch[parent]) < signals.half_span_d[rows] + signals.half_span_d[parent]
+    )
+    ruled_out = (chance * np.isfinite(signals.depth_ppm).sum() < most_chance) & (together | np.isfinite(arcsec))
+    return (parent != NO_PARENT) & ((arcsec < SPILL_ARCSEC) | ruled_out)
 
 
 def _directions(signals: Signals) -> np.ndarray:

@@ -71,7 +71,12 @@ FLAGS = {
     ),
     "ephemeris_match": (
         "In a campaign: the period and the epoch are those of a known binary or of another star's deeper signal, "
-        "and chance would give so close a match under {match_chance:g} of the time.",
+        "and chance would give so close a match under {match_chance:g} of the time. "
+        "The two lie within 5′, or chance would give no such match in the whole campaign.",
+        ("match_chance",),
+    ),
+    "possible_match": (
+        "In a campaign: it has such a match, but with a star that may be far away, and chance is not ruled out.",
         ("match_chance",),
     ),
     "shared_times": (

@@ -56,7 +56,8 @@ class Discovery:
 
     def _find(self, source: Path, folder: Path, read: Callable[[list[str]], object]) -> None:
         try:
-            self.found.set_result(find_targets(source, read=read, exclude=folder))
+            seen = {target.name: zlib.crc32(target.packed) for target in self.remembered()}
+            self.found.set_result(find_targets(source, read=read, exclude=folder, seen=seen))
         except Exception as error:
             self.found.set_exception(error)
         else:

@@ -9,9 +9,12 @@ from collections.abc import Iterator
 from concurrent.futures import Future, wait
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 from queue import Empty, SimpleQueue
+from time import monotonic
 
+from fastmes.errors import printable
 from fastmes.files.atomic import WriteError
 from fastmes.survey.maps import check_mappable
 
@@ -19,7 +22,8 @@ from ..progress import Meter
 from ..resources import usable_cores
 from ..settings import Settings
 from ..stages import DONE, FAILED, PENDING, PROGRESS, SIGNIFICANCE
-from ..store.folder import Store, key_of, name_hash, state_of, tally
+from ..store.account import Account, account_of, state_of, tally
+from ..store.folder import Store, key_of, name_hash
 from ..store.migration import is_of_earlier_release, resumed_config
 from ..store.ownership import check_store
 from ..store.record import record_of
@@ -31,7 +35,7 @@ from .task import Job, Outcome, save_setback
 log = logging.getLogger("fastmes")
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
-POLL_S = 0.2
+POLL_S, SLOW_S = 0.2, 10.0
 # A listing of the input that takes longer is not waited for, where there are remembered targets.
 HEAD_START_AFTER_S = 2.0
 # Targets handed out for each slot, so that a worker never waits for its next.
@@ -54,10 +58,10 @@ class Plan:
     checkpoint_interval_s: float
     redo_old: bool = False
 
-    def takes(self, target: Target) -> bool:
+    def takes(self, name: str) -> bool:
         """Shard N is shard 0, so that job arrays may count from either 0 or 1."""
         index, count = self.shard
-        return count == 1 or int(name_hash(target.name), 16) % count == index % count
+        return count == 1 or int(name_hash(name), 16) % count == index % count
 
     def executor(self, job: Job) -> Executor:
         if self.scheduler:
@@ -66,8 +70,8 @@ class Plan:
         return Local(job, workers=workers, limit_s=self.time_limit_s)
 
 
-def run_campaign(source: Path, folder: Path, settings: Settings, plan: Plan) -> Counter[str]:
-    """Run or resume a campaign, and count the states of this shard's targets.
+def run_campaign(source: Path, folder: Path, settings: Settings, plan: Plan) -> Account:
+    """Run or resume a campaign, and give the account of this shard's targets.
 
     Raises KeyboardInterrupt, once every worker is gone, on SIGINT or SIGTERM.
     """
@@ -78,7 +82,7 @@ def run_campaign(source: Path, folder: Path, settings: Settings, plan: Plan) -> 
     store.check(record)
     check_store(store, [source, *settings.tables])
     settings = replace(settings, completeness=settings.completeness or store.has_completeness())
-    if settings.completeness:
+    if settings.completeness or settings.control:
         check_mappable(settings.config)
     job = Job(
         run_id=secrets.token_hex(8),
@@ -93,12 +97,14 @@ def run_campaign(source: Path, folder: Path, settings: Settings, plan: Plan) -> 
     discovery = Discovery(source, store.folder, settings.read)
     try:
         with closing(plan.executor(job)) as executor, _stop_requests() as stop:
-            run = _Run(job, plan, discovery, stop)
-            run.dispatch(executor)
+            _Run(job, plan, discovery, stop).dispatch(executor)
         discovery.finish()
     except WriteError as error:
         raise WriteError(f"{error}. Finished targets are kept: make room, then run the same command") from None
-    return run.counts
+    account = account_of(store, store.listing())
+    return replace(
+        account, states={key: state for key, state in account.states.items() if plan.takes(account.names[key])}
+    )
 
 
 @contextmanager
@@ -124,24 +130,27 @@ class _Run:
 
     def dispatch(self, executor: Executor) -> None:
         work = self._work()
-        running: dict[Future[Outcome], Work] = {}
+        running: dict[Future[Outcome], tuple[Work, float]] = {}  # with the time at which each was handed out
         finished: SimpleQueue[Future[Outcome]] = SimpleQueue()
         with Meter(unit="star") as meter:
             while True:
                 while len(running) < QUEUE_DEPTH * executor.slots() and (item := next(work, None)):
                     future = executor.submit(*item)
-                    running[future] = item
+                    running[future] = item, monotonic()
                     future.add_done_callback(finished.put)
                 self._check_stop()
                 if self.states:
-                    remark = f"{self.counts[FAILED]} failed" if self.counts[FAILED] else ""
-                    meter("Stars", len(self.states) - self.counts[PENDING], len(self.states), remark)
+                    remarks = [f"{self.counts[FAILED]} failed"] * bool(self.counts[FAILED])
+                    for (oldest, _), since in islice(running.values(), 1):
+                        waited_s = monotonic() - since
+                        remarks += [f"waiting {waited_s:.0f} s for {printable(oldest.name)}"] * (waited_s > SLOW_S)
+                    meter("Stars", len(self.states) - self.counts[PENDING], len(self.states), ", ".join(remarks))
                 if not running:
                     return
                 with suppress(Empty):
                     future = finished.get(timeout=POLL_S)
                     self._check_stop()
-                    self._record(*running.pop(future), executor.outcome(future))
+                    self._record(*running.pop(future)[0], executor.outcome(future))
 
     def _work(self) -> Iterator[Work | None]:
         """Unfinished targets come first, and the others are checked last, so that work starts at once."""
@@ -152,9 +161,9 @@ class _Run:
             self._check_stop()
         found = self.discovery.found.result()
         self.store.join(self.job.record, self.job.settings.completeness)
-        self.store.set_names(target.name for target in found)
+        self.store.set_names((target.name for target in found), self.listing)
         self._mention_old_method()
-        targets = list(filter(self.plan.takes, found))
+        targets = [target for target in found if self.plan.takes(target.name)]
         for target in targets:
             early = self.early.get(target.name)
             self._set_state(target, early[1] if early else self._listed_state(target))
@@ -179,7 +188,7 @@ class _Run:
             self._check_stop()
             if self.discovery.found.done():
                 return
-            wanted = self.plan.takes(target) and self._listed_state(target) == PENDING
+            wanted = self.plan.takes(target.name) and self._listed_state(target) == PENDING
             if wanted and all(os.access(path, os.R_OK) for path in target.paths):
                 if not self.early:
                     self.store.join(self.job.record, self.job.settings.completeness)
@@ -199,8 +208,7 @@ class _Run:
             )
 
     def _listed_state(self, target: Target) -> str:
-        settings = self.job.settings
-        state = state_of(self.listing.get(key_of(target.name), ()), settings.significance, settings.completeness)
+        state = state_of(self.listing.get(key_of(target.name), ()), self.job.wanted)
         return PENDING if state == FAILED and self.plan.retry_failed else state
 
     def _is_current(self, target: Target, stamp: str) -> bool:

@@ -6,6 +6,8 @@ import traceback
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING
 
@@ -17,10 +19,11 @@ from fastmes.errors import InputError, TooLittleData
 from fastmes.files.atomic import WriteError, write_atomically
 
 from ..settings import Settings
-from ..stages import COMPLETENESS, DONE, FAILED, PROGRESS, SEARCH, SIGNIFICANCE, SKIPPED
+from ..stages import COMPLETENESS, DONE, FAILED, KNOWN, PROGRESS, SEARCH, SIGNIFICANCE, SKIPPED
 from ..store.checkpoint import Checkpoint, NewerFormat, writing
 from ..store.encoding import dumps, read_result, write_map, write_result
-from ..store.folder import Store, key_of
+from ..store.folder import Store, key_of, stages_wanted
+from ..store.origin import controlled
 from ..store.record import OF_SKY, Record, revision_of
 from ..targets import Target
 
@@ -29,6 +32,8 @@ if TYPE_CHECKING:
     from fastmes.io.sky import Sky
 
 log = logging.getLogger("fastmes")
+
+WORK = (SEARCH, COMPLETENESS, PROGRESS, SIGNIFICANCE, KNOWN)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +56,11 @@ class Job:
     @property
     def final(self) -> str:
         """The stage that holds a finished result."""
-        return SIGNIFICANCE if self.settings.significance else SEARCH
+        return self.wanted[0]
+
+    @property
+    def wanted(self) -> list[str]:
+        return stages_wanted(self.record, self.settings.completeness)
 
     def is_old(self, checkpoint: Checkpoint) -> bool:
         """Whether an earlier method made it."""
@@ -96,13 +105,26 @@ def save_setback(job: Job, target: Target, stamp: str, outcome: Outcome) -> None
     """Store why a target failed or was skipped. The parent does this, since the worker may be dead."""
     key, final = key_of(target.name), job.final
     checkpoint = job.store.read(key, final, set_aside=True)
-    if checkpoint and checkpoint.stamp != stamp:
-        job.store.remove(key, SEARCH, COMPLETENESS, final)  # a result of other input must not hide this failure
+    if checkpoint and checkpoint.stamp != stamp and _is_of_other_input(checkpoint, target):
+        job.store.remove(key, SEARCH, COMPLETENESS, KNOWN, final)  # a result of other input must not hide this failure
     job.store.remove(key, FAILED, SKIPPED)
     with job.store.writing(target, outcome.state, settings=job.record, stamp=stamp) as file:
         file.attrs["method"] = job.settings.config.method
         for name, text in (("cause", outcome.cause), ("traceback", outcome.traceback)):
             file.attrs[name] = text.replace("\0", "?").encode(errors="backslashreplace").decode()
+
+
+def _is_of_other_input(checkpoint: Checkpoint, target: Target) -> bool:
+    try:
+        return checkpoint.identity[1] != target.fingerprint()
+    except InputError:  # its files may come back
+        return False
+
+
+@lru_cache(maxsize=1)
+def _departed(folder: Path, stamp: int) -> dict[str, str]:
+    """The names that have left the input, by the fingerprints of their files."""
+    return {fingerprint: name for name, fingerprint in Store(folder).earlier().items()}
 
 
 class _Warnings(logging.Handler):
@@ -129,17 +151,21 @@ class _Task:
             self.fingerprint = self.target.fingerprint()
         except InputError as error:
             # A disk that is away for a while must not undo finished work.
-            if not self.store.read(self.key, self.job.final):
+            if not all(self.store.read(self.key, stage) for stage in self.job.wanted):
                 raise
             log.warning("%s. The finished result is kept", error)
             return
         self._drop_if_star_differs()
-        searched, mapped, progress, weighed = map(self._current, (SEARCH, COMPLETENESS, PROGRESS, SIGNIFICANCE))
+        searched, mapped, progress, weighed, known = map(self._current, WORK)
         result = None
         if searched is None:
+            self._drop_earlier_name()
             self._save(SEARCH, result := self._search())
         if self.settings.completeness and mapped is None:
             self._add_completeness(result or self._restored(searched))
+        if KNOWN in self.job.wanted and known is None:
+            result = result or self._restored(searched)
+            self._save(KNOWN, self.settings.known_planets(replace(result, target=self.target.name), self.job.sky))
         if self.settings.significance and weighed is None:
             # A trigger and its scrambles must be scored alike, so an earlier method's work is not carried on.
             searched, progress = (None if one and self.job.is_old(one) else one for one in (searched, progress))
@@ -147,6 +173,12 @@ class _Task:
             self._add_significance(replace(result or self._search(), target=self.target.name), progress)
         if self.settings.significance:
             self.store.remove(self.key, PROGRESS)
+
+    def _drop_earlier_name(self) -> None:
+        """Files that were renamed are still one star."""
+        name = _departed(self.store.folder, self.store.earlier_stamp()).get(self.fingerprint, self.target.name)
+        for stage in reversed(WORK) if name != self.target.name else ():
+            self.store.set_aside(key_of(name), stage, "superseded")
 
     def _drop_if_star_differs(self) -> None:
         """Every stage depends on the star's values. The search goes last, since it tells that the others must."""
@@ -159,7 +191,7 @@ class _Task:
         curve = replace(result.data(), target=result.target)
         star = known_star(curve, self.settings.star(curve, self.job.catalogues), result.config, [])
         if (replace(star, magnitude=result.star.magnitude), star.radius_err) != (result.star, result.star.radius_err):
-            for stage in (PROGRESS, COMPLETENESS, SIGNIFICANCE, SEARCH):
+            for stage in reversed(WORK):
                 self.store.set_aside(self.key, stage, "superseded")
 
     def _is_revised(self, checkpoint: Checkpoint, names: Sequence[str]) -> bool:
@@ -174,7 +206,8 @@ class _Task:
         assert searched is not None
         with searched.open() as file:
             result = read_result(file)
-        return replace(result, config=self.settings.config, curve=self.settings.read(self.target.paths))
+        curve = self.settings.read(self.target.paths)
+        return replace(result, config=self.settings.config, curve=controlled(curve, result.control))
 
     def _add_completeness(self, result: Result) -> None:
         """Without the settings, which would take more room than the map."""
@@ -193,7 +226,7 @@ class _Task:
             return checkpoint
         with checkpoint.open() as file:
             same_contents = file.attrs["fingerprint"] == self.fingerprint
-        if not same_contents:
+        if not same_contents or (stage == KNOWN and self._is_revised(checkpoint, OF_SKY)):
             self.store.remove(self.key, stage)
             return None
         if stage == self.job.final and self._is_revised(checkpoint, OF_SKY):
@@ -226,9 +259,11 @@ class _Task:
 
     def _save(self, stage: str, result: Result) -> None:
         result = self.settings.with_sky(result, self.job.sky) if stage == self.job.final else result
-        with self._writing(stage, self.job.record | {"config": result.config.to_dict()}) as file:
+        detections = sum(candidate.detected for candidate in result.candidates)
+        with self._writing(stage, self.job.record | {"config": result.config.to_dict()}, detections) as file:
             file.attrs["warnings"] = dumps(self.warnings.messages)
             write_result(file, result)
 
-    def _writing(self, stage: str, record: Record) -> AbstractContextManager[h5py.File]:
-        return self.store.writing(self.target, stage, settings=record, stamp=self.stamp, fingerprint=self.fingerprint)
+    def _writing(self, stage: str, record: Record, detections: int | None = None) -> AbstractContextManager[h5py.File]:
+        about = {"stamp": self.stamp, "fingerprint": self.fingerprint}
+        return self.store.writing(self.target, stage, settings=record, detections=detections, **about)

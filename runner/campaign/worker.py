@@ -4,19 +4,13 @@ It sends log records while it starts. Each message gets one reply: None when it 
 for a target, or the exception that must stop the run.
 """
 
-import ctypes
 import logging
-import os
 import pickle
-import signal
-import sys
 from contextlib import suppress
 from logging.handlers import QueueHandler
 from multiprocessing.connection import Connection
 
-from ..resources import keep_freed_memory
-
-PR_SET_PDEATHSIG = 1  # from linux/prctl.h
+from ..resources import die_with, keep_freed_memory
 
 
 class _Forward(QueueHandler):
@@ -29,7 +23,7 @@ class _Forward(QueueHandler):
 
 
 def main(descriptor: int, parent: int) -> None:
-    _die_with(parent)
+    die_with(parent)
     keep_freed_memory()
     with Connection(descriptor) as connection, suppress(EOFError, ConnectionError):
         try:
@@ -53,11 +47,3 @@ def _serve(connection: Connection) -> None:
     connection.send(None)
     while True:
         connection.send(run_target(job, *connection.recv()))
-
-
-def _die_with(parent: int) -> None:
-    """Have Linux kill this process if its parent is killed. Elsewhere it ends after the present target."""
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
-    if os.getppid() != parent:
-        sys.exit(1)

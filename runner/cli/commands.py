@@ -1,6 +1,7 @@
 """The `fastmes` command. Each subcommand imports what it needs when it runs, so that start-up is quick."""
 
 import io
+import os
 import signal
 import sys
 from dataclasses import fields
@@ -135,6 +136,7 @@ def demo(significance: bool, seed: int, threads: int, out: Path, as_json: bool) 
 @click.option("--out", type=options.FOLDER, metavar="DIR", required=True, help="The campaign's folder.")
 @options.search_options
 @options.completeness
+@options.control
 @options.run_options
 @options.as_json
 def run(source: Path, out: Path, as_json: bool, **chosen: Any) -> None:
@@ -155,21 +157,32 @@ def _run(source: Path, out: Path, as_json: bool, chosen: dict[str, Any]) -> int:
     from ..campaign.run import Plan, run_campaign
     from ..settings import Settings
     from ..stages import FAILED
-    from ..store.folder import tally
+    from ..store.account import tally
+    from ..store.folder import Store
 
     plan = Plan(**{field.name: chosen.pop(field.name) for field in fields(Plan)})
     if plan.scheduler and plan.workers:
         raise click.UsageError("--workers is for this machine. With --scheduler, the cluster sets the number")
-    if source.resolve() == out.resolve():
+    if os.path.realpath(source) == os.path.realpath(out):
         raise click.UsageError("--out must be another folder than INPUT")
     settings = Settings.from_options(**chosen)
     _make_folder(out)
-    counts = run_campaign(source, out, settings, plan)
+    if settings.control:
+        from ..outputs.control import PAGE, write_control
+        from ..outputs.ownership import check_outputs
+
+        if Store(out).is_begun() and Store(out).settings().get("control") != settings.control:
+            _make_folder(out := out / f"control-{settings.control}")
+        check_outputs([out / PAGE])
+    account = run_campaign(source, out, settings, plan)
     if as_json:
         _print_status(out, as_json)
     else:
-        click.echo(f"{counts.total()} targets: {tally(counts)}")
-    return counts[FAILED]
+        click.echo(f"{account.counts['total']} targets: {tally(account.counts)}")
+    if settings.control:
+        page, sentence = write_control(Store(out))
+        click.echo(f"{sentence} Wrote {page}", err=as_json)
+    return account.counts[FAILED]
 
 
 @main.command()
@@ -185,14 +198,19 @@ def status(folder: Path, as_json: bool) -> None:
 @click.option("--out", type=click.Path(dir_okay=False, path_type=Path), metavar="FILE", required=True,
               help="A .csv, .ecsv or .fits file.")  # fmt: skip
 @click.option("--events", is_flag=True, help="Write the single and paired transits, in place of the candidates.")
+@click.option("--detected", is_flag=True, help="Leave out what is under the threshold, which is mostly noise.")
+@click.option("--ctoi", is_flag=True, help="Write the planet candidates in ExoFOP's upload format, to a .txt file.")
 @options.binaries
-def catalog(folder: Path, out: Path, events: bool, binaries: Path | None) -> None:
+def catalog(folder: Path, out: Path, events: bool, detected: bool, ctoi: bool, binaries: Path | None) -> None:
     """Write a campaign's candidates or events, one a row."""
-    from ..outputs.catalog import write_catalog
+    from ..outputs.catalog import write_catalog, write_ctoi
     from ..store.folder import Store
 
+    if ctoi and events:
+        raise click.UsageError("--ctoi writes periodic candidates, and cannot go with --events")
     _make_folder(out.parent)
-    count = write_catalog(Store(folder), out, binaries, events)
+    store = Store(folder)
+    count = write_ctoi(store, out, binaries) if ctoi else write_catalog(store, out, binaries, events, detected)
     click.echo(f"Wrote {count} {'events' if events else 'candidates'} to {out}", err=True)
 
 
@@ -239,6 +257,8 @@ def completeness(folder: Path, out: Path, period: Any, planet_radius: Any, selec
 @options.boxes
 @options.selection
 @options.binaries
+@click.option("--weights", type=options.FILE, metavar="TABLE",
+              help="Your own reliability for some triggers: target, period and weight.")  # fmt: skip
 @click.option("--out", type=options.FOLDER, metavar="DIR",
               help="For the page and the tables.  [default: DIR/occurrence, or none with --json]")  # fmt: skip
 @options.as_json
@@ -260,9 +280,9 @@ def occurrence(folder: Path, out: Path | None, as_json: bool, **chosen: Any) -> 
     store.settings()
     if out := out or (None if as_json else folder / "occurrence"):
         _make_folder(out)
-        check_outputs([out / name for name in RATE_FILES], [chosen["stars"], chosen["binaries"]])
+        check_outputs([out / name for name in RATE_FILES], [chosen[name] for name in ("stars", "binaries", "weights")])
     bins, fitted = [Box(*one) for one in chosen["bins"]], chosen["power_law"] and Box(*chosen["power_law"])
-    rates = measure_rates(store, selection, bins, fitted, chosen["binaries"])
+    rates = measure_rates(store, selection, bins, fitted, chosen["binaries"], chosen["weights"])
     click.echo(to_json(as_dict(rates)) if as_json else describe_rates(rates))
     if out:
         click.echo(f"Wrote {write_rates(rates, out, store.folder.name)}", err=True)

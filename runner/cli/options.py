@@ -153,6 +153,8 @@ search_options = _together(
 )  # fmt: skip
 
 completeness = click.option("--completeness", is_flag=True, help="Add what each star's search could have found.")
+control = click.option("--control", type=click.Choice(["inject", "invert", "scramble"]),
+                       help="Repeat the survey with a known planet in each star, or with none.")  # fmt: skip
 # What `Selection` takes.
 selection = _together(
     click.option("--select", multiple=True, metavar="CONDITION",

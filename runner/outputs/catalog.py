@@ -5,17 +5,20 @@ import json
 import logging
 import re
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import h5py
 import numpy as np
 from astropy.io import fits
-from astropy.table import Column, Table, vstack
+from astropy.table import Column, MaskedColumn, Table, vstack
 from astropy.units import UnitsWarning
 
+from fastmes.data.columns import FIELDS, MEASURE_COLUMNS
+from fastmes.data.ephemeris import SAME_PERIOD_SHARE
 from fastmes.data.lightcurve import Place
 from fastmes.data.result import P_PLANET_CAVEAT, Timeline
 from fastmes.data.tables import candidate_table, event_table, for_fits, star_row, text_column
@@ -23,18 +26,21 @@ from fastmes.errors import InputError
 from fastmes.files.atomic import Pieces
 from fastmes.io.catalogues.binaries import read_binaries
 from fastmes.version import VERSION
+from fastmes.vetting.flags import FLAGS
 from fastmes.vetting.shared_times import SharedTimes
 
-from ..stages import FAILED, PENDING
+from ..stages import FAILED, KNOWN, PENDING
+from ..store.account import Account
 from ..store.checkpoint import FORMAT_VERSION
 from ..store.encoding import dumps, method_of, read_events, read_rows, read_text, read_timeline
 from ..store.folder import Store
 from ..store.migration import restore_config
 from ..targets import file_digest
-from .crosscheck import Crosscheck
+from .audit import audited
+from .crosscheck import MEASURES, Crosscheck
+from .ctoi import ctoi_text
 from .ownership import BLANK_SEAL, check_outputs, side_file, write_output
 from .parallel import read_each
-from .status import counts_of, target_states
 
 log = logging.getLogger("fastmes")
 
@@ -44,8 +50,10 @@ BATCH_ROWS = 2500
 FITS_BLOCK_BYTES = 2880
 # Where a spreadsheet could start a formula. It may split at another locale's separator, and then ignores our quotes.
 FORMULA_START = re.compile(r"""^(?=[=+\-@\s#])|(?<=[;,\t\r\n])(?=[\s"]*[=+\-@])|^(?="+[=+\-@])""")
-TEXTS = {"target", "parent"}  # users' own
+TEXTS = {"target", "parent", "known", "source_star"}  # users' own
 PROVENANCE_COLUMNS = {"time_system": str, "preset": str, "version": str, "method": int}
+_TESTED = dict.fromkeys(["fit_snr", *(name for _, names in FLAGS.values() for name in names)])
+MEASURED = [name for name in _TESTED if name not in (*FIELDS, *MEASURE_COLUMNS, *MEASURES)]
 Row = dict[str, Any]
 
 
@@ -62,18 +70,20 @@ def campaign_table(store: Store, binaries: Path | None = None) -> Table:
     return read_catalogue(store, binaries).candidates
 
 
-def read_catalogue(store: Store, binaries: Path | None, is_wanted: Callable[[Row], bool] | None = None) -> Catalogue:
-    """With the events that `is_wanted` chooses, or with none."""
-    settings, listing = store.settings(), store.listing()
+def read_catalogue(
+    store: Store, binaries: Path | None, is_wanted: Callable[[Row], bool] | None = None, survey: Account | None = None
+) -> Catalogue:
+    """With the events that `is_wanted` chooses, or with none. For a `survey`, the masked planets are candidates too."""
+    settings, account = store.settings(), survey or audited(store)[0]
     check = Crosscheck(restore_config(settings["config"]), None if binaries is None else read_binaries(binaries))
-    counts = counts_of(target_states(store, listing))
+    counts = account.counts
     if counts[PENDING] or counts[FAILED]:
         log.warning("Of %d targets, %d are pending and %d failed", counts["total"], counts[PENDING], counts[FAILED])
     candidates, events = (
-        _Batches(partial(candidate_table, with_stars=True), "disposition"),
+        _Batches(_candidate_table, "disposition"),
         _Batches(event_table, "source_offset_arcsec"),
     )
-    stars = read_each(partial(_read_star, store, is_wanted), list(listing.items()), "Reading")
+    stars = read_each(partial(_read_star, store, is_wanted, bool(survey)), [*account.stages.items()], "Reading")
     for about, rows, dips, place, timeline in filter(None, stars):
         about["preset"] = settings["config"]["preset"]
         check.add(rows, dips, about["time_system"], place, timeline)
@@ -93,7 +103,7 @@ def read_catalogue(store: Store, binaries: Path | None, is_wanted: Callable[[Row
 
 
 def _read_star(
-    store: Store, is_wanted: Callable[[Row], bool] | None, listed: tuple[str, list[str]]
+    store: Store, is_wanted: Callable[[Row], bool] | None, with_known: bool, listed: tuple[str, Collection[str]]
 ) -> tuple[Row, list[Row], list[Row], Place | None, Timeline] | None:
     """Its provenance, candidates, events, place and timeline, if it has a result."""
     if (checkpoint := store.read_result(*listed)) is None:
@@ -102,8 +112,33 @@ def _read_star(
         about: Row = {name: read_text(file, name) for name in ("target", "time_system")}
         about |= {"version": read_text(file, "package_version"), "method": method_of(file)}
         events, (place, timeline) = [*filter(is_wanted, read_events(file))] if is_wanted else [], read_timeline(file)
-        about |= star_row(json.loads(read_text(file, "details"))["star"], place)
-        return about, read_rows(file), events, place, timeline
+        rows, star = _rows_and_star(file)
+    if with_known and KNOWN in listed[1] and (checkpoint := store.read(listed[0], KNOWN)):
+        with checkpoint.open() as file:
+            known = [row | {"candidate": -1} for row in _rows_and_star(file)[0]]
+        # What a mask has left of a planet is no second one.
+        periods_d = np.array([row["period_d"] for row in known])
+        rows = known + [row for row in rows if not np.any(np.abs(periods_d / row["period_d"] - 1) < SAME_PERIOD_SHARE)]
+    return about | star_row(star, place), rows, events, place, timeline
+
+
+def _rows_and_star(file: h5py.File) -> tuple[list[Row], Row]:
+    details = json.loads(read_text(file, "details"))
+    pairs = enumerate(zip(read_rows(file), details["candidates"], strict=True))
+    return [row | {"candidate": at, "measures": rest.get("measures", {})} for at, (row, rest) in pairs], details["star"]
+
+
+def _candidate_table(rows: list[Row]) -> Table:
+    """With each candidate's number on its star, and what its tests measured."""
+    table = candidate_table(rows, with_stars=True)
+    table["candidate"] = np.array([row["candidate"] for row in rows], dtype=int)
+    values = np.full((len(MEASURED), len(rows)), np.nan, np.float32)
+    for at, row in enumerate(rows):
+        if row["measures"]:
+            values[:, at] = [row["measures"].get(name, np.nan) for name in MEASURED]
+    for name, column in zip(MEASURED, values, strict=True):
+        table[name] = MaskedColumn(column, mask=np.isnan(column), fill_value=np.nan)
+    return table
 
 
 class _Batches:
@@ -137,13 +172,23 @@ def _by_target(table: Table, meta: dict[str, Any]) -> Table:
     return table
 
 
-def write_catalog(store: Store, path: Path, binaries: Path | None = None, events: bool = False) -> int:
+def write_ctoi(store: Store, path: Path, binaries: Path | None = None) -> int:
+    check_outputs([path], [binaries])
+    text, count = ctoi_text(campaign_table(store, binaries))
+    write_output(path, text.encode())
+    return count
+
+
+def write_catalog(
+    store: Store, path: Path, binaries: Path | None = None, events: bool = False, detected: bool = False
+) -> int:
     """Write the candidates, or the `events`, in the format that the suffix names, and return its number of rows."""
     suffix = path.suffix.lower()
     if suffix not in SUFFIXES:
         raise InputError(f"cannot tell the format of {path}: its name must end in {', '.join(SUFFIXES)}")
     check_outputs([path, side_file(path)] if suffix == ".csv" else [path], [binaries])
     table = read_catalogue(store, binaries, bool).events if events else campaign_table(store, binaries)
+    table = table[np.asarray(table["detected"], dtype=bool)] if detected else table
     table.meta = {"seal": BLANK_SEAL, **table.meta}
     write_output(
         path, _fits(table, "EVENTS" if events else "CANDIDATES") if suffix == ".fits" else as_text(table, suffix)
@@ -160,8 +205,8 @@ def as_text(table: Table, suffix: str) -> Pieces:
     """In batches, since astropy makes a string of every cell first."""
     if "target" in table.colnames:
         table["target"] = Column([FORMULA_START.sub("'", name) for name in table["target"].tolist()], dtype=str)
-    if "parent" in table.colnames:
-        table["parent"] = text_column([name and FORMULA_START.sub("'", name) for name in table["parent"].tolist()])
+    for name in (TEXTS - {"target"}).intersection(table.colnames):
+        table[name] = text_column([text and FORMULA_START.sub("'", text) for text in table[name].tolist()])
     # The fast writer takes only ASCII.
     plain = all(
         name.isascii() for column in TEXTS.intersection(table.colnames) for name in table[column].tolist() if name

@@ -15,7 +15,7 @@ from fastmes.io.options import RELATIVE
 from fastmes.io.photometry.time_systems import offset_d
 from fastmes.settings.config import Config
 from fastmes.vetting.disposition import disposition_of, doubt_of
-from fastmes.vetting.ephemeris_match import NO_PARENT, Signals, likely_parents
+from fastmes.vetting.ephemeris_match import NO_PARENT, Signals, are_certain, likely_parents
 from fastmes.vetting.shared_times import SharedTimes
 
 MEASURES = ("match_chance", "shared_share")
@@ -52,26 +52,27 @@ class Crosscheck:
 
     def apply(self, table: Table, events: Table) -> None:
         """Add the columns, and mend the flags and the dispositions. The rows must be in the order of `add`."""
-        parents, chances = self._matches(table)
+        parents, chances, certain = self._matches(table)
         both = self.times.shares(2 * max(len(table), len(events)))
         shares, shared = both[::2][: len(table)], both[1::2][: len(events)] > self._config.flags.shared_share
         texts = zip(events["flags"].tolist(), shared.tolist(), strict=True)
         events["flags"] = Column(
             [" ".join(dict.fromkeys(text.split() + ["shared_times"] * hit)) for text, hit in texts], dtype=str
         )
-        raised = {"ephemeris_match": parents != "", "shared_times": shares > self._config.flags.shared_share}
+        raised = {"ephemeris_match": certain, "possible_match": (parents != "") & ~certain}
+        raised |= {"shared_times": shares > self._config.flags.shared_share}
         flags, dispositions = table["flags"].tolist(), table["disposition"].tolist()
         for row in np.flatnonzero(np.any(list(raised.values()), axis=0)).tolist():
             names = flags[row].split() + [name for name, hit in raised.items() if hit[row]]
             table["reliability"][row] *= doubt_of(names) / doubt_of(flags[row].split())
-            flags[row], dispositions[row] = " ".join(names), disposition_of(names)
+            flags[row], dispositions[row] = " ".join(names), disposition_of(names, dispositions[row])
         table["flags"], table["disposition"] = Column(flags, dtype=str), text_column(dispositions)
         table["parent"] = text_column(parents.tolist())
         for name, values in zip(MEASURES, (chances, shares), strict=True):
             table[name] = MaskedColumn(values, mask=~np.isfinite(values), fill_value=np.nan)
 
-    def _matches(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
-        """For each row, its parent's name or nothing, and the chance of its closest match."""
+    def _matches(self, table: Table) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each row: its parent's name or nothing, the chance of its closest match, and whether that decides."""
         numbers, shift_d, ra_deg, dec_deg = np.reshape(self._tested, (-1, 4)).T
         rows = numbers.astype(int)
         names, period_d, epoch, duration_h, depth_ppm, n_transits = (
@@ -86,7 +87,9 @@ class Crosscheck:
         parent, chance = (one[: len(rows)] for one in likely_parents(signals, self._config.flags.match_chance))
         parents, chances = np.full(len(table), "", dtype=object), np.full(len(table), np.nan)
         parents[rows], chances[rows] = np.where(parent == NO_PARENT, "", signals.star[parent]), chance
-        return parents, chances
+        certain = np.zeros(len(table), dtype=bool)
+        certain[rows] = are_certain(signals, parent, chance, self._config.flags.match_chance)
+        return parents, chances, certain
 
 
 def with_findings(result: Result, findings: Rows, event_flags: Mapping[float, str]) -> Result:

@@ -23,6 +23,7 @@ STARTS = {
     ".csv": rb"target,[\w,]+,time_system,preset,version,",
     ".json": rb'\{\n "units": .*\n "creator": "fastmes \d',
     ".ecsv": rb"# %ECSV .*\n# (- \{|  )creator: fastmes \d",  # as astropy 7 and 6 write it
+    ".txt": rb"\\ Written by fastmes \d",
     ".fits": FITS_START,
     ".fit": FITS_START,
     ".png": rb"\x89PNG.{33}tEXtSoftware\0",
@@ -60,7 +61,8 @@ def side_file(csv: Path) -> Path:
 
 def _is_ours(path: Path) -> bool:
     head, suffix = head_of(path), path.suffix.lower()
-    if not re.match(STARTS[suffix], head, re.DOTALL):
+    suffix = ".txt" if re.match(STARTS[".txt"], head) else suffix  # ExoFOP's format may have any name
+    if suffix not in STARTS or not re.match(STARTS[suffix], head, re.DOTALL):
         return False
     if suffix == ".csv":  # it has no room for a seal, so its side file vouches for it
         if not _is_ours(side := side_file(path)):

@@ -1,6 +1,8 @@
 """Work on a campaign's stars in several processes, with the answers in their order."""
 
 import multiprocessing
+import os
+import signal
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor
@@ -9,7 +11,7 @@ from itertools import chain
 from typing import TypeVar
 
 from ..progress import Meter, messages
-from ..resources import usable_cores
+from ..resources import die_with, usable_cores
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -21,17 +23,27 @@ STARS_AT_ONCE = 100
 
 
 def in_order(work: Callable[[Item], Answer], items: Sequence[Item], workers: int) -> Iterator[Answer]:
-    """As `map`. The pool's own would let the answers pile up in memory."""
+    """As `map`. The pool's own would let the answers pile up in memory, and would finish its work after Ctrl-C."""
     if workers < 2:
         yield from map(work, items)
         return
-    with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
-        waiting = deque[Future[Answer]]()
-        for item in items:
-            waiting.append(pool.submit(_with_messages, work, item))
-            if len(waiting) > AHEAD * workers:
-                yield waiting.popleft().result()
-        yield from (one.result() for one in waiting)
+    with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start, (os.getpid(),)) as pool:
+        try:
+            waiting = deque[Future[Answer]]()
+            for item in items:
+                waiting.append(pool.submit(_with_messages, work, item))
+                if len(waiting) > AHEAD * workers:
+                    yield waiting.popleft().result()
+            yield from (one.result() for one in waiting)
+        except BaseException:
+            for process in multiprocessing.active_children():
+                process.kill()  # outputs are written whole, so no moment is a bad one
+            raise
+
+
+def _start(parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    die_with(parent)
 
 
 def read_each(read: Callable[[Item], Answer], stars: Sequence[Item], label: str) -> Iterator[Answer]:

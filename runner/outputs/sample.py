@@ -20,22 +20,28 @@ from fastmes.survey.triggers import Triggers, population_radii
 from fastmes.vetting.disposition import CANDIDATE
 
 from ..campaign.discovery import remembered_source
-from ..stages import COMPLETENESS, DONE, FAILED, PENDING
+from ..stages import COMPLETENESS, DONE, FAILED, PENDING, SEARCH
+from ..store.account import Account
 from ..store.encoding import read_map
-from ..store.folder import Store, key_of, state_of
+from ..store.folder import Store
 from ..store.migration import restore_config, upgraded_config
 from ..store.record import options_of
+from .audit import audited
 from .catalog import read_catalogue
 from .parallel import read_each
 from .selection import Selection
+from .weights import read_weights
 
+WEIGHTED = "weighted by you"
 RADIUS_COLUMNS = ["radius_low_earth", "radius_earth", "radius_high_earth"]
 TRIGGER_COLUMNS = ["target", "period_d", *RADIUS_COLUMNS, "depth_ppm", "depth_err_ppm", "imes", "detected", "p_planet"]
+TRIGGER_COLUMNS += ["known", "reliability", "weight", "weight_is_given"]
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
     config: Config
+    account: Account
     survey: Survey
     targets: dict[str, Star]
     left_out: dict[str, str]  # why, by target
@@ -48,18 +54,20 @@ class Sample:
 
 def read_sample(store: Store, selection: Selection, significance: bool) -> Sample:
     """Refuses a campaign that is unfinished, mixes methods, or lacks completeness or the `significance` asked for."""
-    settings, listing = store.settings(), store.listing()
+    settings = store.settings()
     check_mappable(upgraded_config(settings["config"]))
     has = {"significance": settings["significance"] or not significance, "completeness": store.has_completeness()}
     if lacking := [name for name, present in has.items() if not present]:
         _refuse(store, f"has no {' and no '.join(lacking)}", significance)
-    names = {key_of(name): name for name in store.names()}
-    states = {key: state_of(listing.get(key, ()), significance, True) for key in names | listing}
-    if pending := sum(states[key] == PENDING for key in names):
-        _refuse(store, f"has {pending:,} unfinished targets", significance)
-    left_out = {name: states[key] for key, name in names.items() if states[key] != DONE}
-    survey, targets, methods = Survey(), {}, set()
-    done = [key for key, state in states.items() if state == DONE]
+    account = audited(store, None if significance else [SEARCH, COMPLETENESS])[0]
+    if pending := account.counts[PENDING]:
+        _refuse(store, f"has {pending:,} targets that are unfinished or have a damaged checkpoint", significance)
+    left_out = {
+        account.names[key]: "left the input" if key in account.departed else state
+        for key, state in account.states.items()
+        if state != DONE
+    }
+    survey, targets, methods, done = Survey(), {}, set(), account.keys_in(DONE)
     for stored in read_each(partial(_stored_map, store), done, "Completeness"):
         if stored is None:
             _refuse(store, "has a damaged checkpoint", significance)
@@ -71,17 +79,27 @@ def read_sample(store: Store, selection: Selection, significance: bool) -> Sampl
             survey.add(one)
             targets[target] = one.star
     _check_methods(store, methods, significance)
-    sample = Sample(restore_config(settings["config"]), survey, targets, left_out, max(methods, default=0))
+    if revised := selection.revised(targets):
+        fault = (
+            f"was searched with other radii than {selection.table}'s, for {revised[0]} and {len(revised) - 1:,} more"
+        )
+        _refuse(store, fault, significance, stars=selection.table)
+    sample = Sample(restore_config(settings["config"]), account, survey, targets, left_out, max(methods, default=0))
     if not targets:
         advice = ". Radii come from the files, or from `fastmes run --stars TABLE`" * ("no radius" in left_out.values())
         raise InputError(f"no star of {store.folder} is left: {described(sample.counts)}{advice}")
     return sample
 
 
-def read_triggers(store: Store, sample: Sample, binaries: Path | None) -> tuple[Table, dict[str, int]]:
-    """The sample's triggers that count, and how many do and do not."""
+def read_triggers(
+    store: Store, sample: Sample, binaries: Path | None, weights: Path | None = None
+) -> tuple[Table, dict[str, int]]:
+    """The sample's triggers that count, each with its chance to be a planet as `weight`; and how many do and do not."""
     config = sample.config
-    table = read_catalogue(store, binaries).candidates
+    table = read_catalogue(store, binaries, survey=sample.account).candidates
+    given = read_weights(weights, table) if weights else np.full(len(table), np.nan)
+    own = table["reliability"].filled(table["p_planet"].filled(np.nan))
+    table["weight"], table["weight_is_given"] = np.where(np.isnan(given), own, given), ~np.isnan(given)
     rows = zip(*(table[name].tolist() for name in ("imes", "threshold", "disposition")), strict=True)
     marginal = np.array([is_marginal(imes, threshold, verdict, config) for imes, threshold, verdict in rows], bool)
     needed = config.marginal_imes(min(table["threshold"].filled(np.inf), default=np.inf))
@@ -94,7 +112,9 @@ def read_triggers(store: Store, sample: Sample, binaries: Path | None) -> tuple[
     table = table[np.isin(table["target"], list(sample.targets)) & marginal]
     verdicts = np.array([one or "not vetted" for one in table["disposition"].tolist()], dtype=object)
     verdicts[(verdicts == CANDIDATE) & table["p_planet"].mask] = "no P_planet"
-    return table[verdicts == CANDIDATE][TRIGGER_COLUMNS], {CANDIDATE: 0, **Counter(verdicts.tolist())}
+    verdicts[table["weight_is_given"]] = WEIGHTED
+    counted = np.isin(verdicts, [CANDIDATE, WEIGHTED])
+    return table[counted][TRIGGER_COLUMNS], {CANDIDATE: 0, **Counter(verdicts.tolist())}
 
 
 def triggers_of(table: Table, sample: Sample) -> Triggers:
@@ -105,10 +125,10 @@ def triggers_of(table: Table, sample: Sample) -> Triggers:
 
     radii = [filled(name, table["radius_earth"]) for name in RADIUS_COLUMNS]
     depth_error_share = filled("depth_err_ppm", 0.0) / np.asarray(table["depth_ppm"])
-    period_d, p_planet = (np.array(table[name], dtype=float) for name in ("period_d", "p_planet"))
+    period_d, p_planet = (np.array(table[name], dtype=float) for name in ("period_d", "weight"))
     intervals = population_radii(np.transpose(radii), depth_error_share)
     hosts = [sample.targets[target] for target in table["target"]]
-    return Triggers.of(period_d, intervals, p_planet, sample.config.significance, hosts)
+    return Triggers.of(period_d, intervals, p_planet, sample.config.significance, hosts, np.asarray(table["target"]))
 
 
 def _stored_map(store: Store, key: str) -> tuple[str, set[int], StarMap] | None:
@@ -123,9 +143,10 @@ def _check_methods(store: Store, methods: set[int], significance: bool) -> None:
         _refuse(store, f"mixes the methods {' and '.join(map(str, sorted(methods)))}", significance, "--redo-old")
 
 
-def _refuse(store: Store, fault: str, significance: bool, *more: str) -> NoReturn:
+def _refuse(store: Store, fault: str, significance: bool, *more: str, stars: Path | None = None) -> NoReturn:
     settings = store.settings()
-    options = options_of(settings | {"significance": settings["significance"] or significance})
+    changes = {"significance": settings["significance"] or significance} | ({"stars": None} if stars else {})
+    options = [*options_of(settings | changes), *(["--stars", str(stars)] if stars else [])]
     command = ["fastmes", "run", remembered_source(store.folder) or "INPUT", "--out", str(store.folder)]
     raise InputError(
         f"{store.folder} {fault}. This mends it: {shlex.join([*command, *options, '--completeness', *more])}"

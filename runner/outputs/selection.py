@@ -3,7 +3,7 @@
 import math
 import operator
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,14 +11,17 @@ from typing import Any, NamedTuple
 from fastmes.data.star import Star
 from fastmes.errors import InputError
 from fastmes.io.catalogues.columns import star_names
-from fastmes.io.catalogues.stellar import STAR_COLUMNS
+from fastmes.io.catalogues.stellar import STAR_COLUMNS, read_stars
 from fastmes.io.tables.formats import read_table
 from fastmes.io.tables.sheet import Sheet, key
 
 TESTS = {"<=": operator.le, ">=": operator.ge, "==": operator.eq, "!=": operator.ne}
 TESTS |= {"<": operator.lt, ">": operator.gt, "=": operator.eq}
 CONDITION = re.compile(rf"\s*([^<>=!]*[^<>=!\s])\s*({'|'.join(TESTS)})\s*([^<>=!\s][^<>=!]*?)\s*")
-STORED = {key(field.name): field.name for field in fields(Star) if field.name != "band"} | {"teff": "teff_k"}
+STORED = {key(field.name): field.name for field in fields(Star) if field.name not in ("band", "sources")} | {
+    "teff": "teff_k"
+}
+SAME_RADIUS_SHARE = 0.01
 NOT_SELECTED, NO_VALUE = "not selected", "no value to select by"
 
 
@@ -51,7 +54,8 @@ class Selection:
     def __init__(self, texts: Sequence[str] = (), table: Path | None = None) -> None:
         self.texts, self._conditions = list(texts), list(map(Condition.of, texts))
         self.table = table
-        self._by_target = None if table is None else self._verdicts(read_table(table, STAR_COLUMNS))
+        self._sheet = None if table is None else read_table(table, STAR_COLUMNS)
+        self._by_target = None if self._sheet is None else self._verdicts(self._sheet)
         for one in self._conditions if table is None else ():
             if key(one.column) not in STORED or isinstance(one.limit, str):
                 raise InputError(
@@ -64,6 +68,22 @@ class Selection:
         if self._by_target is not None:
             return self._by_target.get(target, "not in the table")
         return _worst([one.verdict(getattr(star, STORED[key(one.column)])) for one in self._conditions])
+
+    def revised(self, stars: Mapping[str, Star]) -> list[str]:
+        """Those to which the table gives another radius than a table or a header gave their search."""
+        if self._sheet is None or self._sheet.find(STAR_COLUMNS["radius"]) is None:
+            return []
+        table = read_stars(self._sheet)
+        radii = (
+            (name, star, (table.get(name) or star).radius)
+            for name, star in stars.items()
+            if star.sources.get("radius") != "given"
+        )
+        return [
+            name
+            for name, star, radius in radii
+            if radius and not math.isclose(radius, star.radius or 0, rel_tol=SAME_RADIUS_SHARE)
+        ]
 
     def _verdicts(self, sheet: Sheet) -> dict[str, str]:
         """Of a star's several rows, the first counts."""

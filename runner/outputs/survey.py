@@ -11,6 +11,7 @@ from astropy.io import fits
 from astropy.table import Column, MaskedColumn, Table
 
 from fastmes.errors import InputError
+from fastmes.population.orbits import orbit_radii
 from fastmes.report.text import aligned
 from fastmes.survey.bins import rate_in
 from fastmes.survey.maps import CANDIDATE, Box
@@ -27,6 +28,7 @@ from .selection import Selection
 
 CREATOR = f"fastmes {VERSION}"
 FITS_SUFFIXES, FITS_PERIODS, FITS_RADII, FITS_RADII_EARTH = (".fits", ".fit"), 471, 311, (0.5, 16.0)
+EPOS_UNITS, EPOS_CELLS = ("PERIOD", "RADIUS", "EFFICIENCY"), (120, 100)
 RATE_FILES = ("rates.ecsv", "triggers.ecsv", "left_out.ecsv", "power_law.ecsv", "index.html")
 
 
@@ -54,7 +56,9 @@ def write_completeness(
     primary.header["COMMENT"] = f"Stars: {described(sample.counts)}"
     numbers = [int(match[1]) if (match := re.fullmatch(r"[A-Z]+ (\d{1,18})", name)) else 0 for name in sample.targets]
     image, drawing = io.BytesIO(), io.BytesIO()
-    fits.HDUList([primary, fits.table_to_hdu(Table({"kiclist": sorted(numbers)}))]).writeto(image)
+    fits.HDUList([primary, fits.table_to_hdu(Table({"kiclist": sorted(numbers)})), *_for_epos(sample, *axes)]).writeto(
+        image
+    )
     picture = completeness_figure(sample.survey, Box((first_d, last_d), (least, most)))
     picture.savefig(drawing, format="png", dpi=DPI, facecolor="white", metadata={"Software": CREATOR})
     write_output(path.with_suffix(".png"), drawing.getvalue())  # first, since the FITS file may vouch for the last one
@@ -62,11 +66,29 @@ def write_completeness(
     return sample
 
 
+def _for_epos(sample: Sample, period_d: np.ndarray, radius_earth: np.ndarray) -> list[fits.ImageHDU]:
+    """EPOS takes each cell for an equal step in the logarithms, and one star's chance of a transit for all of them."""
+    axes = [
+        np.geomspace(axis[0], axis[-1], count) for axis, count in zip((period_d, radius_earth), EPOS_CELLS, strict=True)
+    ]
+    radius, mass = np.mean([(star.radius_or_solar, star.mass_or_solar) for star in sample.targets.values()], axis=0)
+    transiting = 1 / orbit_radii(axes[0], mass ** (1 / 3) / radius)[:, None]
+    efficiency = np.minimum(sample.survey.summed(CANDIDATE, *axes)[1] / len(sample.targets) / transiting, 1)
+    units = [fits.ImageHDU(data, name=name) for data, name in zip((*axes, efficiency), EPOS_UNITS, strict=True)]
+    units[-1].header.update(NSTARS=len(sample.targets), RSTAR=radius, MSTAR=mass)
+    return units
+
+
 def measure_rates(
-    store: Store, selection: Selection, bins: Sequence[Box], fitted: Box | None, binaries: Path | None
+    store: Store,
+    selection: Selection,
+    bins: Sequence[Box],
+    fitted: Box | None,
+    binaries: Path | None,
+    weights: Path | None = None,
 ) -> Rates:
     sample = read_sample(store, selection, significance=True)
-    table, counts = read_triggers(store, sample, binaries)
+    table, counts = read_triggers(store, sample, binaries, weights)
     triggers, survey = triggers_of(table, sample), sample.survey
     return Rates(
         bins=[rate_in(box, triggers, survey) for box in bins or usual_bins(survey.period_range_d)],

@@ -97,7 +97,7 @@ def read_result(file: h5py.File) -> Result:
         details
         | {
             "target": target,
-            "origin": Origin(target, paths, read_text(file, "fingerprint"), reading),
+            "origin": Origin(target, paths, read_text(file, "fingerprint"), reading, details.get("control")),
             "tested": [Ephemeris(**one) for one in details.get("tested", ())],
             "time_system": read_text(file, "time_system"),
             "method": method_of(file),

@@ -22,7 +22,7 @@ from fastmes.errors import InputError
 from fastmes.files.atomic import TEMPORARY, remove_if_abandoned, retried, write_atomically
 from fastmes.version import VERSION
 
-from ..stages import COMPLETENESS, DONE, FAILED, PENDING, SEARCH, SIGNIFICANCE, SKIPPED, STAGES, STATES
+from ..stages import COMPLETENESS, KNOWN, SEARCH, SIGNIFICANCE, STAGES
 from ..targets import Target
 from .checkpoint import FORMAT_VERSION, Checkpoint, Damaged, check_version, writing
 from .encoding import dumps
@@ -46,16 +46,14 @@ def key_of(name: str) -> str:
     return f"{digest[:2]}/{stem}" if CATALOGUE_NAME.fullmatch(name) else f"{digest[:2]}/{stem}-{digest[2:14]}"
 
 
-def state_of(stages: Collection[str], significance: bool, completeness: bool) -> str:
-    """One of STATES. A result counts for more than a failure, which another run may have had."""
-    has_result = SIGNIFICANCE in stages or (SEARCH in stages and not significance)
-    if has_result and (COMPLETENESS in stages or not completeness):
-        return DONE
-    return next((state for state in (SKIPPED, FAILED) if state in stages), PENDING)
-
-
-def tally(counts: Mapping[str, int]) -> str:
-    return ", ".join(f"{counts[state]} {state}" for state in STATES)
+def stages_wanted(settings: Record, completeness: bool) -> list[str]:
+    """Those that finish a target. A survey also measures the planets that it masks."""
+    known = settings["significance"] and completeness and any(settings.get(name) for name in ("koi", "ttv", "masks"))
+    return [
+        SIGNIFICANCE if settings["significance"] else SEARCH,
+        *[COMPLETENESS] * completeness,
+        *[KNOWN] * bool(known),
+    ]
 
 
 def result_stages(stages: Collection[str]) -> list[str]:
@@ -72,6 +70,7 @@ class Store:
         self._significance_path = self.folder / "significance.json"
         self._completeness_path = self.folder / "completeness.json"
         self._names_path = self.folder / "targets.json"
+        self._earlier_path = self.folder / "earlier.json"
 
     def settings(self) -> Record:
         """The campaign's settings. Refuses a folder that is no campaign, or has a newer format."""
@@ -90,6 +89,9 @@ class Store:
     def has_completeness(self) -> bool:
         """Whether any run has asked for it. It has no settings of its own, so every later run carries it on."""
         return retried(self._completeness_path.exists)
+
+    def wanted_stages(self) -> list[str]:
+        return stages_wanted(self.settings(), self.has_completeness())
 
     def check(self, record: Record) -> None:
         """Refuse settings that differ from the campaign's."""
@@ -128,18 +130,28 @@ class Store:
 
     def names(self) -> list[str]:
         """The targets of the latest run's input."""
-        try:
-            return json.loads(retried(self._names_path.read_bytes))
-        except FileNotFoundError:
-            return []
-        except ValueError:
-            log.warning("%s is damaged: until a run, only finished targets count", self._names_path)
-            return []
+        return _read_names(self._names_path)
 
-    def set_names(self, names: Iterable[str]) -> None:
-        data = json.dumps(list(names), indent=0).encode()
-        if not retried(self._names_path.exists) or retried(self._names_path.read_bytes) != data:
-            write_atomically(self._names_path, data)
+    def earlier(self) -> dict[str, str]:
+        """The targets that have left the input, each with the fingerprint of its files if it has a result."""
+        return dict(_read_names(self._earlier_path))
+
+    def earlier_stamp(self) -> int:
+        return self._earlier_path.stat().st_mtime_ns if retried(self._earlier_path.exists) else 0
+
+    def set_names(self, names: Iterable[str], listing: Mapping[str, list[str]] | None = None) -> None:
+        """`listing` shows any results that an earlier release kept with no name."""
+        names, earlier = list(names), self.earlier()
+        current = set(map(key_of, names))
+        departed = dict.fromkeys(listing or (), "") | {key_of(name): name for name in self.names()}
+        for key in departed.keys() - current - set(map(key_of, earlier)):
+            checkpoint = self.read_result(key, (listing or {}).get(key, ()))
+            earlier |= dict([checkpoint.identity]) if checkpoint else {departed[key]: ""}
+        earlier = {name: found for name, found in sorted(earlier.items()) if name and key_of(name) not in current}
+        for path, values in ((self._earlier_path, [*earlier.items()]), (self._names_path, names)):
+            data, exists = json.dumps(values, indent=0).encode(), retried(path.exists)
+            if retried(path.read_bytes) != data if exists else values:
+                write_atomically(path, data)
 
     def listing(self, *, tidy: bool = False) -> dict[str, list[str]]:
         """The stages that exist, by key. `tidy` removes what killed writers left."""
@@ -189,10 +201,17 @@ class Store:
 
     @contextmanager
     def writing(
-        self, target: Target, stage: str, *, settings: Record, stamp: str, fingerprint: str = ""
+        self,
+        target: Target,
+        stage: str,
+        *,
+        settings: Record,
+        stamp: str,
+        fingerprint: str = "",
+        detections: int | None = None,
     ) -> Iterator[h5py.File]:
         """A checkpoint to fill, with what every stage holds already in it."""
-        with writing(self.path(key_of(target.name), stage), stamp) as file:
+        with writing(self.path(key_of(target.name), stage), stamp, detections) as file:
             about: dict[str, Any] = {"target": target.name, "stage": stage, "fingerprint": fingerprint}
             file.attrs.update(about, seed=settings["seed"], settings=dumps(settings), files=dumps(target.paths))
             yield file
@@ -201,6 +220,16 @@ class Store:
         for stage in stages:
             if self.read(key, stage, set_aside=True):  # what is not a sound checkpoint may be somebody's file
                 self.path(key, stage).unlink(missing_ok=True)
+
+
+def _read_names(path: Path) -> list:
+    try:
+        return json.loads(retried(path.read_bytes))
+    except FileNotFoundError:
+        return []
+    except ValueError:
+        log.warning("%s is damaged: until a run, only targets with a checkpoint count", path)
+        return []
 
 
 def _read_settings(path: Path) -> Record:

@@ -19,6 +19,7 @@ class Origin:
     paths: tuple[str, ...]
     fingerprint: str
     reading: Mapping[str, Any]
+    control: Mapping[str, Any] | None = None
 
     def __call__(self) -> LightCurve:
         try:
@@ -28,4 +29,12 @@ class Origin:
         if fingerprint != self.fingerprint:
             raise InputError(f"{self.target}: its files have changed since the search. Run the campaign again")
         # A file's header may name another star than the file's name does.
-        return replace(fastmes.read(self.paths, **self.reading), target=self.target)
+        return controlled(replace(fastmes.read(self.paths, **self.reading), target=self.target), self.control)
+
+
+def controlled(curve: LightCurve, control: Mapping[str, Any] | None) -> LightCurve:
+    if control is None:
+        return curve
+    from fastmes.survey.controls import altered  # it brings the whole search with it
+
+    return altered(curve, control)

@@ -15,6 +15,7 @@ from .guard import HEAD_BYTES, check_replaceable, head_of
 STARTS = {
     "completeness.json": rb'\{"format_version": \d+\}',
     "targets.json": rb'\[\n"',
+    "earlier.json": rb'\[(\]|\n\[\n")',
     "inputs.gz": rb'\[".*", (\d+|null), "[0-9a-f]{64}"\]\n',
 }
 GZIP_WINDOW_BITS = 31
@@ -39,4 +40,6 @@ def _is_ours(store: Store, path: Path) -> bool:
         with suppress(zlib.error):
             head = zlib.decompressobj(GZIP_WINDOW_BITS).decompress(head, HEAD_BYTES)
     # Anyone may have a list of names, and ours is written only after the settings.
-    return bool(re.match(STARTS[path.name], head)) and (is_campaign or path.name != "targets.json")
+    return bool(re.match(STARTS[path.name], head)) and (
+        is_campaign or path.name not in ("targets.json", "earlier.json")
+    )

@@ -241,7 +241,7 @@ def test_a_numbered_star_keeps_one_page_as_its_data_grow(searches, fastmes_comma
 
 def test_a_report_replaces_only_a_stars_own_page(fastmes_command, refused):
     write_star("in/tic100001.csv", 1)
-    write_star("in/tic100002.csv", 2, heading="# OBJECT = TIC 100001\n")
+    write_star("in/tic100002.csv", 2)
     fastmes_command("run", "in", "--out", "out", "--period", 2, 3, "--workers", 1)
     report = ("report", "out", "TIC 100001", "TIC 100002", "--workers", 1)
     Path("out/report").mkdir()

@@ -40,7 +40,7 @@ def test_work_resumes_before_a_slow_input_is_listed(campaign):
     campaign.file(5).write_text("e")
     run = campaign.run("--workers", 1, env={"STAND_IN_SLOW_LISTING": 1})
     assert campaign.searched() == [2, 2, 4, 5]  # the second time with its new quarter
-    assert "4 targets: 4 done" in run.stdout and campaign.counts() == {"done": 4}
+    assert "5 targets: 4 done" in run.stdout and campaign.counts() == {"done": 4, "skipped": 1}
 
 
 def test_moved_input_is_followed(campaign):
@@ -60,7 +60,8 @@ def test_results_outlive_their_input(campaign):
     for number in (1, 3):
         campaign.file(number).unlink()
     campaign.run()
-    assert campaign.counts() == {"done": 2}
+    assert campaign.counts() == {"done": 2, "skipped": 1}
+    assert campaign.status()["skips"] == [{"target": "KIC 3", "cause": "it left the input before it was finished"}]
 
     listed = campaign.folder / "list.txt"
     listed.write_text("\n".join(str(campaign.file(number)) for number in (1, 2, 3)))

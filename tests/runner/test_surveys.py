@@ -94,7 +94,7 @@ def test_several_readers_give_what_one_does_and_warn_of_damage(survey, fastmes_c
 
     def outputs():
         fastmes_command("catalog", out, "--out", tmp_path / "all.csv")
-        rates = fastmes_command("occurrence", out, "--bin", 30, 500, 1, 4, "--json").stdout
+        rates = fastmes_command("occurrence", survey.out, "--bin", 30, 500, 1, 4, "--json").stdout
         return (tmp_path / "all.csv").read_text(), rates
 
     alone = outputs()

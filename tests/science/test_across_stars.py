@@ -7,7 +7,7 @@ from science_helpers import DEFAULT
 from fastmes.data.lightcurve import Place
 from fastmes.data.result import Timeline
 from fastmes.vetting import ephemeris_match
-from fastmes.vetting.ephemeris_match import NO_PARENT, Signals, likely_parents
+from fastmes.vetting.ephemeris_match import NO_PARENT, Signals, are_certain, likely_parents
 from fastmes.vetting.shared_times import SharedTimes
 
 CHANCE = DEFAULT.flags.match_chance
@@ -39,6 +39,18 @@ def test_a_child_is_matched_at_multiples_and_at_the_second_eclipse(ratio, orbits
     assert list(parent[:2]) == [NO_PARENT, 0] and np.mean(parent != NO_PARENT) < 0.005
     copy_ephemeris(signals, 0, 1, ratio, orbits + 0.23)
     assert likely_parents(signals, CHANCE)[0][1] == NO_PARENT
+
+
+@pytest.mark.parametrize(
+    ("apart_deg", "count", "matched", "certain"),
+    [(0.01, 20_000, True, True), (3, 20, True, True), (0.3, 20_000, True, False), (42, 2, False, False)],
+)
+def test_a_match_decides_only_if_light_could_spill_or_chance_is_ruled_out(apart_deg, count, matched, certain):
+    signals = random_signals(count)
+    signals.ra_deg[1], signals.dec_deg[1] = signals.ra_deg[0], signals.dec_deg[0] - apart_deg
+    copy_ephemeris(signals, 0, 1)
+    parent, chance = likely_parents(signals, CHANCE)
+    assert (parent[1] == 0, are_certain(signals, parent, chance, CHANCE)[1]) == (matched, certain)
 
 
 def test_a_star_is_not_its_own_parent():

@@ -125,6 +125,27 @@ def test_certain_planets_give_the_poisson_posterior(count):
     assert found.is_empty == (count == 0)
 
 
+def test_a_rate_that_slopes_where_the_survey_fades_is_not_taken_for_flat():
+    def chance(radius):
+        return np.clip(radius - 0.9, 0, 1)
+
+    rng, survey = np.random.default_rng(0), survey_of(200_000, chance)
+    radius = rng.uniform(2**-2.0, 1, 2000) ** -0.5  # one planet a star, as the inverse square of the radius
+    seen = radius[rng.random(len(radius)) < chance(radius)]
+    found = rate_in(BOX, triggers_of(seen, 1.0, 0.02), survey)
+    assert found.rate.low < 1.02 and found.rate.high > 0.98 and len(seen) / survey.exposure(BOX) < 0.85
+
+
+def test_planets_of_one_star_widen_the_interval_and_blind_radii_are_named():
+    triggers, survey = triggers_of([1.8] * 60, 1.0), survey_of(1000, lambda radius: radius > 1.4)
+    alone, threes = (rate_in(BOX, replace(triggers, star=np.arange(60) // size), survey_of(1000)) for size in (1, 3))
+    assert np.ptp(threes.rate[1:3]) / np.ptp(alone.rate[1:3]) == pytest.approx(3**0.5, rel=0.05)
+    assert (alone.extrapolated_share, rate_in(BOX, triggers, survey).extrapolated_share) == (
+        0,
+        pytest.approx(0.4, abs=0.05),
+    )
+
+
 def test_a_bin_that_was_not_searched_has_no_rate():
     assert rate_in(Box((1.0, 5.0), (1.0, 2.0)), triggers_of([], 1.0), survey_of(1000)).rate is None
 
