@@ -43,7 +43,7 @@ def test_a_child_is_matched_at_multiples_and_at_the_second_eclipse(ratio, orbits
 
 @pytest.mark.parametrize(
     ("apart_deg", "count", "matched", "certain"),
-    [(0.01, 20_000, True, True), (3, 20, True, True), (0.3, 20_000, True, False), (42, 2, False, False)],
+    [(0.01, 20_000, True, True), (3, 20, True, True), (3, 20_000, True, False), (42, 2, False, False)],
 )
 def test_a_match_decides_only_if_light_could_spill_or_chance_is_ruled_out(apart_deg, count, matched, certain):
     signals = random_signals(count)
