@@ -53,6 +53,7 @@ class Archive:
         for star in set(observations["target_name"]):
             names = [name.replace("kplr006541920", star) for name in self.files]
             rows += [(f"{star}_lc", name, f"Long Cadence - Q{at}") for at, name in enumerate(names, 1)]
+            rows = [(*row[:2], "Target Pixel " * ("targ" in row[1]) + row[2]) for row in rows]
             rows += [(f"{star}_sc", f"{star}-2009166044711_slc.fits", "Short Cadence - Q1")]
         table = Table(rows=rows, names=("obs_id", "productFilename", "description"))
         table["dataURI"] = table["productFilename"]
@@ -147,3 +148,11 @@ def test_a_list_goes_on_past_a_failure_and_skips_what_it_has(archive, tmp_path, 
         assert (done.exit_code, len(done.stdout.splitlines()), len(archive.downloads)) == (1, 6, 6)
         assert "'KIC 1'" in done.stderr and "1 of 3 stars failed" in done.stderr
     assert {path.parent.name for path in (tmp_path / "out").glob("*/*.fits")} == {"KIC_6541920", "___Kepler-11"}
+
+
+def test_pixels_go_beside_the_light_curves_and_are_not_read_as_one(archive, data, tmp_path):
+    pixels = next((data / "pixels").rglob("*targ*"))
+    archive.files["kplr006541920-2009166043257_lpd-targ.fits.gz"] = pixels
+    assert CliRunner().invoke(main, ["fetch", "KIC 6541920", "--out", str(tmp_path), "--pixels"]).exit_code == 0
+    assert [path.read_bytes() for path in (tmp_path / "pixels").iterdir()] == [pixels.read_bytes()]
+    assert set(fastmes.read(tmp_path).segment) == {1, 2, 3}

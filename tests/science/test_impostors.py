@@ -121,6 +121,8 @@ def test_an_empty_sky_and_a_contrast_curve_lower_it_and_a_neighbour_raises_it(fa
         ("neighbours", "ra,dec\n1,2\n", "needs the column phot_g_mean_mag or Tmag"),
         ("contrast", "0.1,1e-3\n0.5,1e-4\n", "differences in magnitude"),
         ("contrast", "100,3\n500,6\n", "arcseconds"),
+        ("contrast", "sep,dmag\no.1,3\n0.5,6\n1,7\n", "line 2.*not a number"),
+        ("contrast", "sep,dmag\n0.1,3\n0.5,6\n1,>7\n", "line 4.*not a number"),
         ("pixels", "time,flux\n1,2\n", "not a target pixel file"),
     ],
 )

@@ -66,8 +66,10 @@ def find_layout(name: str, lines: Sequence[str], is_known: Callable[[str], bool]
     numeric = [at for at, cells in enumerate(columns) if 2 * sum(number(c) is not None for c in cells) > len(cells)]
 
     def is_row(cells: Sequence[str]) -> bool:
-        values = [number(cells[at], comma) for at in numeric if at < len(cells) and cells[at].strip()]
-        return 2 * values.count(None) < len(values) and _holds_number(cells) and not _TOTAL.fullmatch(cells[0])
+        filled = [cells[at] for at in numeric if at < len(cells) and cells[at].strip()]
+        words = [cell for cell in filled if number(cell, comma) is None]
+        mistyped = len(cells) == width and all(any(map(str.isdigit, word)) for word in words)
+        return 2 * len(words) < len(filled) + mistyped and _holds_number(cells) and not _TOTAL.fullmatch(cells[0])
 
     starts = []
     for first, row in records(lines, delimiter):
