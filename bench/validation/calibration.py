@@ -18,9 +18,9 @@ from tests.random_systems import matches
 TRIALS, RATE_FACTOR, WRONG_RATE = 2000, 50.0, 4.0
 P_BINS = np.array([0, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 1])
 # A small budget for each trigger. Under IMES 40 the search may not list the highest one.
-BUDGET = {"scrambles_per_batch": 125, "injections_per_batch": 8, "max_scrambles": 750, "max_injections": 32}
+BUDGET = {"max_scrambles": 750, "max_injections": 32}
 CONFIG = fastmes.Config.named("default").updated(
-    {"significance": {"from_imes": 40.0, "rate_factor": RATE_FACTOR, "decided": 0.01, **BUDGET}}
+    {"significance": {"from_imes": 40.0, "rate_factor": RATE_FACTOR, **BUDGET}}
 )
 # A small budget scatters P_planet into the end bins, so their triggers are weighed again, with more and fresh trials.
 CLOSER = CONFIG.updated({"significance": {"max_scrambles": 3000, "max_injections": 96}})

@@ -143,6 +143,14 @@ def _exp(x: np.ndarray) -> Any:
     return value
 
 
+@inlined
+def log_sum(t0: Any, t1: Any, t2: Any) -> float:
+    """The log of the sum of exp(term) over the templates."""
+    best = largest(maximum(maximum(t0, t1), t2))
+    peak = splat(best, LANES)
+    return np.float64(best) + np.log(total(_exp(t0 - peak) + _exp(t1 - peak) + _exp(t2 - peak)))
+
+
 @kernel
 def fold_cell(
     codes: np.ndarray,
@@ -187,8 +195,7 @@ def fold_cell(
     best = largest(maximum(maximum(t0, t1), t2))
     if best + np.log(N_TEMPLATES) < floor:
         return best
-    peak = splat(best, LANES)
-    return best + np.log(total(_exp(t0 - peak) + _exp(t1 - peak) + _exp(t2 - peak)))
+    return log_sum(t0, t1, t2)
 
 
 @kernel

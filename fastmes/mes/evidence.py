@@ -18,7 +18,7 @@ from fastmes.conditioning.outliers import median_of
 from fastmes.kernels.buffers import recycled
 from fastmes.kernels.jit import inlined, kernel
 from fastmes.kernels.simd import LANES, join, largest, load, maximum, minimum, splat, store, where_positive, where_under
-from fastmes.mes.cells import SHIFT_MASK, Fold, Rules, first_lanes, transits
+from fastmes.mes.cells import SHIFT_MASK, Fold, Rules, first_lanes, log_sum, transits
 from fastmes.mes.series import ROW_LENGTH, SHIFT_BITS
 from fastmes.ses.correction import CORE_SNR
 from fastmes.ses.dips import NO_DIP
@@ -68,15 +68,16 @@ def weigh_cell(fold: Fold, period: float, phase: float, prior: np.ndarray, lanes
             _climb_depth(depth, count, fold.rules, first, lanes)
             depth = clear_depth
 
-    best, total = -np.inf, 0.0
+    cmes, observed, freedom, one = lanes.cmes, lanes.observed, fold.freedom, np.float32(1)
     for k in range(N_TEMPLATES):
         # A transit is kept out of its own variance, and counts in the others' only as far as it is not clipped.
-        others = max(lanes.observed[k] - 1, 0)
-        lanes.cmes[k] += regained(min(lanes.cmes[k] / (others + 1), CLIP_SNR**2) * others, fold.freedom[k])
-        best = max(best, lanes.cmes[k] + prior[k])
-    for k in range(N_TEMPLATES):
-        total += np.exp(lanes.cmes[k] + prior[k] - best)
-    return best + np.log(total)
+        others = max(observed[k], one) - one
+        cmes[k] += regained(min(cmes[k] / (others + one), np.float32(CLIP_SNR**2)) * others, freedom[k])
+    return log_sum(
+        load(cmes, 0, LANES) + load(prior, 0, LANES),
+        load(cmes, LANES, LANES) + load(prior, LANES, LANES),
+        load(cmes, 2 * LANES, LANES) + load(prior, 2 * LANES, LANES),
+    )
 
 
 @inlined
@@ -86,8 +87,11 @@ def regained(snr2: float, freedom: float) -> float:
     With it, the score is twice the log of the ratio of two likelihoods, each in the noise that suits it best. So
     noise reaches it as often, however few the data.
     """
-    share = min(snr2, MOST_REGAINED_SNR2) / freedom
-    return -freedom * (np.log1p(-share) + share)
+    snr2 = min(snr2, np.float32(MOST_REGAINED_SNR2))
+    u, series = snr2 / (freedom + freedom - snr2), np.float32(0)
+    for odd in range(13, 1, -2):  # -ν·ln(1 - S/ν) - S as the series of artanh(u), so that loops over it vectorise
+        series = (series + np.float32(2 / odd)) * u * u
+    return u * (snr2 + freedom * series)
 
 
 @inlined

@@ -19,6 +19,7 @@ PEAK_SHARE = 0.5  # of its height, down to which a peak reaches in the paper
 PEAK_DROP = 4.5  # and how far under its top it reaches in the model of evidence, where a peak may be far higher
 MOST_INTEGRATION_GAIN = 3.5  # IMES less MMES and prior; it would take 33 equal cells to pass it
 MOST_CLIMB = 6.0  # of the model of evidence, from a maximum of the plain fold to its own
+NEAR_CELLS = 4
 MOST_UNSPOILING = 8.0  # what the model gives a maximum of the plain fold, beyond its penalty
 
 
@@ -181,7 +182,8 @@ def _integrate(fold: Fold, number: int, phase: int, drop: float, share: float, w
     reached = -np.inf
     while True:
         top = flood(fold, number, phase, drop, share, workspace)
-        # Each move must gain, or equal cells could pass the peak back and forth.
-        if (top.number == number and top.phase == phase) or top.mmes <= reached:
+        # A drop is from the highest cell, so a flood that passed a nearby top has already covered its peak.
+        near = max(abs(top.number - number), abs(top.phase - phase)) <= (NEAR_CELLS if drop else 0)
+        if near or top.mmes <= reached:  # each move must gain, or equal cells could pass the peak back and forth
             return top
         number, phase, reached = top.number, top.phase, top.mmes

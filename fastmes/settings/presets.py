@@ -21,7 +21,15 @@ PRESETS: dict[str, dict[str, Any]] = {
         "glitches": {"model": True},
         "peaks": {"min_observed_share": 0.0, "depth_p": 0.0, "any_star": True},
         "signals": {"max_count": 12, "settle": True},
-        "significance": {"population": "by_star", "every_radius": True, "typical_ceiling": True, "averaged": True},
+        "significance": {
+            "population": "by_star",
+            "every_radius": True,
+            "typical_ceiling": True,
+            "averaged": True,
+            "decided": 0.01,
+            "scrambles_per_batch": 125,
+            "injections_per_batch": 8,
+        },
     },
     "paper": {"threshold": 55.0},
 }

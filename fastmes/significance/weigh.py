@@ -30,6 +30,7 @@ from fastmes.significance.scrambles import Scrambler
 WIDEST_WINDOW_SHARE = 0.012  # of the period; a whole chunk at a short period would span very different priors
 TEMPLATE_PRIOR_COST = 2.0  # typical CMES less y
 SCRAMBLES_PER_STREAM = 125
+MOST_GROWTH = 8  # of a batch of scrambles, as they go on
 DECIDED_SIGMAS = 2.0
 MEASURED_LOG_ERROR = 1.0  # a foreground with a greater error rests on one injection at most
 FEW_TRANSITS = 6
@@ -180,7 +181,7 @@ def _most(budget: Budget, settings: Significance) -> tuple[int, int]:
 
 
 def _done_and_most(tally: Tally, budget: Budget, settings: Significance) -> tuple[int, int]:
-    """Progress in batches."""
+    """Progress, in the smallest batches."""
     sizes = np.array([2 * settings.scrambles_per_batch, settings.injections_per_batch])
     done = np.array([tally.scrambles.sum(), tally.sums[TRIED]])
     return int(np.ceil(done / sizes).sum()), int(np.ceil(np.array(_most(budget, settings)) / sizes).sum())
@@ -189,12 +190,14 @@ def _done_and_most(tally: Tally, budget: Budget, settings: Significance) -> tupl
 def _next_batch(tally: Tally, found: Odds | None, y: float, budget: Budget, settings: Significance) -> tuple[int, int]:
     """How many scrambles of each kind, and how many injections, to run next."""
     most_scrambles, most_injections = _most(budget, settings)
-    scrambles = min(settings.scrambles_per_batch, (most_scrambles + 1) // 2 - int(tally.scrambles[0].sum()))
+    done, least = int(tally.scrambles[0].sum()), settings.scrambles_per_batch
+    scrambles = min(least * min(done // least // 2 + 1, MOST_GROWTH), (most_scrambles + 1) // 2 - done)
     injections = min(settings.injections_per_batch, most_injections - int(tally.sums[TRIED]))
     if found is None and y > STRONGEST_Y:  # the scrambles alone nearly always decide
         injections = min(injections, LEAST_INJECTIONS)
     if found is not None:
         clear = abs(found.log_odds) - DECIDED_SIGMAS * found.log_odds_error > np.log(1 / settings.decided - 1)
+        clear |= found.p_planet_err < settings.decided
         clear &= found.log_foreground_error < MEASURED_LOG_ERROR
         known, share = clear or found.log_odds_error <= settings.odds_error, settings.odds_error / np.sqrt(2)
         if budget.scrambles is None and (known or found.log_background_error <= share):
