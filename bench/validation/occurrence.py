@@ -26,6 +26,7 @@ from fastmes.survey.maps import CANDIDATE, Box, Survey
 from tests.campaign_harness import FASTMES, completed
 
 ECLIPSED, EMPTY, OVERDRAW = 1200, 1200, 6  # the pool's stars
+PIECE_D = 44.0
 SURVEYS, SURVEY_STARS, COMPARED = 200, 700, 40
 # The population shares nothing with the package's: its rates are a power law, and its planets come in flat systems.
 WHOLE, SLOPES = Box((1.8, 18.0), (0.75, 5.0)), (0.7, -1.2)
@@ -95,18 +96,24 @@ def member(number: int) -> tuple[int, list]:
     return pool_systems()[0][number - 1] if number <= ECLIPSED else (dwarfs()[number % len(dwarfs())], [])
 
 
-def write_member(number: int, folder: Path) -> None:
-    """One whole quarter of its host, perhaps inverted or reversed."""
-    (kic, bodies), rng = member(number), np.random.default_rng([44, number])
-    curve = stars.host(kic).curve
+def piece_of(curve: fastmes.LightCurve, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Days from its start, and flux, of a stretch of one quarter that is perhaps inverted or reversed."""
     quarters, counts = np.unique(curve.segment, return_counts=True)
     curve = curve[curve.segment == rng.choice(quarters[counts > 3500])]
+    start = rng.uniform(curve.time[0], curve.time[-1] - PIECE_D)
+    curve = curve[(start < curve.time) & (curve.time < start + PIECE_D)]
     time, flux = curve.time, curve.flux if rng.random() < 0.5 else 2 - curve.flux
-    curve = (
-        replace(curve, flux=flux)
-        if rng.random() < 0.5
-        else replace(curve, time=time[0] + time[-1] - time[::-1], flux=flux[::-1])
-    )
+    return (time - time[0], flux) if rng.random() < 0.5 else (time[-1] - time[::-1], flux[::-1])
+
+
+def write_member(number: int, folder: Path) -> None:
+    """Two pieces of its host. Copies of whole quarters would share their false signals, and match each other."""
+    (kic, bodies), rng = member(number), np.random.default_rng([44, number])
+    curve = stars.host(kic).curve
+    (early, first), (late, second) = piece_of(curve, rng), piece_of(curve, rng)
+    time = rng.uniform(200, 1400) + np.append(early, late + PIECE_D + 1)
+    segment = np.repeat([1, 2], [len(early), len(late)])
+    curve = fastmes.LightCurve(time, np.append(first, second), segment=segment, star=curve.star, time_system="BKJD")
     for body, share in bodies:
         curve = population.with_body(curve, body, share)
     np.savez(folder / f"kic{number:06d}.npz", bkjd=curve.time, flux=curve.flux, quarter=curve.segment)

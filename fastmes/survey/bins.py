@@ -2,7 +2,7 @@
 
 Within the bin the rate is a power law in period and radius, whose slopes are fitted to its triggers, and the total has
 Jeffreys' prior. Planets cross its edges in radius by their errors, so the rates just below and just above are fitted
-with it. No bin depends on another.
+with it. A few triggers say little of a slope, so its prior is centred on that of all three. No bin depends on another.
 """
 
 from typing import NamedTuple
@@ -24,7 +24,7 @@ NEGLIGIBLE_SHARE = 1e-9
 # A bin is empty if it holds fewer planets, or if its best rate is fewer e-folds likelier than noise alone: two sigma.
 EMPTY_PLANETS, EMPTY_EVIDENCE = 0.5, 2.0
 # Published slopes, in e-folds of the rate for an e-fold of period and of radius, mostly lie within these.
-PERIOD_SLOPES, RADIUS_SLOPES = np.outer([0.8, 1.3], _SIGMAS := np.linspace(-3, 3, 25))
+SLOPES = np.outer([0.8, 1.3], _SIGMAS := np.linspace(-3, 3, 25))
 RADIUS_STEPS, SLOPE_ROUNDS = 16, 2
 SEEN_CHANCE = 0.1  # where the mean chance that a transiting planet counts is lower, a rate is extrapolated
 
@@ -46,6 +46,7 @@ class _Shape(NamedTuple):
     exposure: float
     log_error: float  # of that, from the errors of the slopes
     shares: np.ndarray  # each trigger's in the bin, times the rate there over its mean
+    slopes: np.ndarray  # in period and in radius
 
 
 def rate_in(box: Box, triggers: Triggers, survey: Survey) -> Rate:
@@ -55,7 +56,7 @@ def rate_in(box: Box, triggers: Triggers, survey: Survey) -> Rate:
     edges = np.array([low / margin, low, high, high * margin])
     boxes = [Box(box.period_d, ends) for ends in zip(edges[:-1], edges[1:], strict=True)]
     areas, exposures = np.array([[one.log_area, survey.exposure(one)] for one in boxes]).T
-    chances, seen = survey.summed(COUNTED, *box.centres())
+    chances, _ = survey.summed(COUNTED, *box.centres())
     completeness = float(chances.mean()) / survey.stars
     blind = float(np.mean(chances.max(axis=0) < SEEN_CHANCE * survey.stars))
     if exposures[1] < LEAST_EXPOSURE:
@@ -72,7 +73,9 @@ def rate_in(box: Box, triggers: Triggers, survey: Survey) -> Rate:
         planets = float(min(chance[:, 1].sum(), chance.sum(axis=1) @ plain_shares[:, 1]))
         if (is_empty := planets < EMPTY_PLANETS or evidence < EMPTY_EVIDENCE) or not rounds_left:
             break
-        exposures[1], log_error, shares[:, 1] = _sloped(box, triggers, chance[:, 1], seen)
+        wide = Box(box.period_d, (edges[0], edges[-1]))
+        around = _sloped(wide, triggers, chance.sum(axis=1), survey, np.zeros(2)).slopes
+        exposures[1], log_error, shares[:, 1], _ = _sloped(box, triggers, chance[:, 1], survey, around)
     # A star's planets transit together, so their number scatters by more than that of lone ones.
     crowding = np.sum(np.bincount(triggers.star, chance[:, 1]) ** 2) / max(chance[:, 1] @ chance[:, 1], 1e-300)
     rate = _widened(np.square(found.along(1)) / exposures[1], 1.0 if is_empty else crowding, log_error)
@@ -96,22 +99,25 @@ def _fitted(gains: np.ndarray, noise: np.ndarray) -> tuple[Posterior, np.ndarray
     return found, counts, float(alone.max() - alone[0])
 
 
-def _sloped(box: Box, triggers: Triggers, chance: np.ndarray, seen: np.ndarray) -> _Shape:
+def _sloped(box: Box, triggers: Triggers, chance: np.ndarray, survey: Survey, centre: np.ndarray) -> _Shape:
     """From where in the bin its triggers lie, each by its `chance` to be a planet of it. Their number has no say."""
     period_d, radius_earth = box.centres()
-    by_period, by_radius = period_d ** PERIOD_SLOPES[:, None], radius_earth ** RADIUS_SLOPES[:, None]
+    seen, (in_period, in_radius) = survey.summed(COUNTED, period_d, radius_earth)[1], centre[:, None] + SLOPES
+    by_period, by_radius = period_d ** in_period[:, None], radius_earth ** in_radius[:, None]
     scales = np.outer(by_period.mean(axis=1), by_radius.mean(axis=1))
     exposure = by_period @ seen @ by_radius.T / seen.size
-    at_period = triggers.period_d[:, None] ** PERIOD_SLOPES
+    at_period = triggers.period_d[:, None] ** in_period
     steps = triggers.shares(np.geomspace(*box.radius_earth, RADIUS_STEPS + 1))
-    at_radius = steps @ box.centres(RADIUS_STEPS)[1][:, None] ** RADIUS_SLOPES + 1e-300
+    at_radius = steps @ box.centres(RADIUS_STEPS)[1][:, None] ** in_radius + 1e-300
     log_posterior = np.add.outer(*(chance @ np.log(at) - _SIGMAS**2 / 2 for at in (at_period, at_radius)))
     log_posterior -= chance.sum() * np.log(exposure)
     weights = np.exp(log_posterior - log_posterior.max())
     weights /= weights.sum()
-    mean, logs = np.sum(weights * exposure / scales), np.log(exposure / scales)
+    mean = np.sum(weights * (logs := np.log(exposure / scales)))
     shares = np.einsum("tp,pr,tr->t", at_period, weights / scales, at_radius, optimize=True)
-    return _Shape(float(mean), float(np.sqrt(np.sum(weights * (logs - np.sum(weights * logs)) ** 2))), shares)
+    log_error = float(np.sqrt(np.sum(weights * (logs - mean) ** 2)))
+    slopes = np.array([weights.sum(axis=1) @ in_period, weights.sum(axis=0) @ in_radius])
+    return _Shape(float(np.exp(mean)), log_error, shares, slopes)
 
 
 def _widened(rates: np.ndarray, variance_factor: float, log_error: float) -> Estimate:
