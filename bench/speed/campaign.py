@@ -77,6 +77,16 @@ class Sample:
         completed(*FASTMES, "catalog", self.scratch / name, "--out", self.scratch / f"{name}.csv")
         return (self.scratch / f"{name}.csv").read_bytes()
 
+    def rates(self, name: str) -> bytes:
+        completed(*FASTMES, "occurrence", self.scratch / name)
+        return (self.scratch / name / "occurrence" / "rates.ecsv").read_bytes()
+
+    def readers(self, name: str) -> list[list[Any]]:
+        """The commands that write what a campaign has found."""
+        stem = self.scratch / name
+        words = [("catalog", "--out", f"{stem}.csv"), ("completeness", "--out", f"{stem}.fits")]
+        return [[*FASTMES, first, stem, *rest] for first, *rest in (*words, ["occurrence"], ["report"])]
+
 
 @click.group(help=__doc__)
 def main() -> None:
@@ -114,17 +124,9 @@ def on_real_stars(measure: Callable[..., Figures]) -> click.Command:
 @click.option("--injections", default=40, show_default=True)
 @on_real_stars
 def kills(sample: Sample, count: int, scrambles: int, injections: int) -> Figures:
-    """A campaign with significance, killed again and again, against an unbroken one."""
-    more = [
-        "--scrambles",
-        scrambles,
-        "--injections",
-        injections,
-        "--workers",
-        2,
-        "--checkpoint-interval",
-        0.2,
-    ]
+    """A survey and the commands that read it, killed again and again, against an unbroken one."""
+    more = ["--scrambles", scrambles, "--injections", injections, "--completeness", "--fpp"]
+    more += ["--workers", 2, "--checkpoint-interval", 0.2]
     unbroken_s = sample.timed("unbroken", *more)
     command = sample.command("broken", *more)
     start = time.monotonic()
@@ -142,8 +144,20 @@ def kills(sample: Sample, count: int, scrambles: int, injections: int) -> Figure
     )
     done = sample.status("broken")["done"]
     completed(*command)
-    same = sample.catalogue("broken") == sample.catalogue("unbroken")
-    return landed | {"unbroken_s": unbroken_s, "done_at_last_kill": done, "same_catalogue": same}
+    landed["kills_of_other_commands"] = sum(_killed_midway(reader, rng) for reader in sample.readers("broken"))
+    same = {"same_catalogue": sample.catalogue("broken") == sample.catalogue("unbroken")}
+    same["same_rates"] = sample.rates("broken") == sample.rates("unbroken")
+    return landed | same | {"unbroken_s": unbroken_s, "done_at_last_kill": done}
+
+
+def _killed_midway(command: list[Any], rng: random.Random) -> bool:
+    """As it writes over its own output. It must then run to its end."""
+    whole_s = timed(partial(completed, *command), 1)
+    with started(*command) as process:
+        time.sleep(whole_s * rng.uniform(0.3, 0.8))
+        was_running = process.poll() is None
+    completed(*command)
+    return was_running
 
 
 @click.option("--scrambles", default=0, help="With --injections, add significance at this budget.")

@@ -113,7 +113,7 @@ def write_member(number: int, folder: Path) -> None:
     (early, first), (late, second) = piece_of(curve, rng), piece_of(curve, rng)
     time = rng.uniform(200, 1400) + np.append(early, late + PIECE_D + 1)
     segment = np.repeat([1, 2], [len(early), len(late)])
-    curve = fastmes.LightCurve(time, np.append(first, second), segment=segment, star=curve.star, time_system="BKJD")
+    curve = replace(curve[: len(time)], time=time, flux=np.append(first, second), segment=segment)
     for body, share in bodies:
         curve = population.with_body(curve, body, share)
     np.savez(folder / f"kic{number:06d}.npz", bkjd=curve.time, flux=curve.flux, quarter=curve.segment)
