@@ -1,5 +1,6 @@
 """Campaign benchmarks: `python -m bench.campaign NAME`. Figures are printed, and written to bench/out/."""
 
+import gzip
 import json
 import os
 import random
@@ -11,7 +12,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -19,6 +20,7 @@ from typing import Any
 import click
 import h5py
 import psutil
+from astropy.io import fits
 
 import fastmes
 from bench.speed import campaign_large
@@ -39,6 +41,22 @@ ROOT = Path(__file__).parents[2]
 DATA = Path(os.environ.get("FASTMES_TEST_DATA") or ROOT.parent / "shared" / "data").absolute()
 KOI_TABLE = DATA / "tables" / "koi_dr25.csv"
 Figures = dict[str, Any]
+
+
+@cache
+def _split(path: Path) -> tuple[list[fits.Header], bytes]:
+    """The headers before the table, and the rest packed."""
+    with (gzip.open if path.suffix == ".gz" else open)(path, "rb") as file:
+        return [fits.Header.fromfile(file) for _ in range(2)], gzip.compress(file.read(), 6)
+
+
+def copy_as(path: Path, index: int, copy: Path) -> None:
+    """The file as another star's. A new name would not do, since the header's number wins."""
+    (headers, rest), number = _split(path), 900_000_000 + index
+    catalogue, card = ("TIC", "TICID") if "TICID" in headers[0] else ("KIC", "KEPLERID")
+    for header in headers:
+        header.update({card: number, "OBJECT": f"{catalogue} {number}"})
+    copy.write_bytes(gzip.compress("".join(header.tostring() for header in headers).encode()) + rest)
 
 
 @dataclass(frozen=True)
@@ -62,7 +80,7 @@ class Sample:
         source.mkdir()
         for index in range(targets):
             for quarter, path in enumerate(sorted(self.folders[index % len(self.folders)].iterdir())):
-                (source / f"kplr{900_000_000 + index}-{quarter:02d}_llc.fits").symlink_to(path)
+                copy_as(path, index, source / f"{index}-{quarter:02d}.fits.gz")
         return source
 
     def timed(self, name: str, *more: Any, source: Path | None = None) -> float:
@@ -264,6 +282,23 @@ def reuse(sample: Sample) -> Figures:
     keep_freed_memory()
     cost(sample.folders[:1])
     return {"a_star_plain": plain, "a_star_reusing": cost(sample.folders)}
+
+
+@main.command()
+@click.option("--targets", default=20_000, show_default=True)
+def sectors(targets: int) -> None:
+    """TESS's field stars again and again, with one worker and no options: what reading, storing and the runner add."""
+    files = sorted((DATA / "tess" / "field").glob("*.fits.gz"))
+    with tempfile.TemporaryDirectory() as scratch:
+        source, out = Path(scratch, "in"), Path(scratch, "out")
+        source.mkdir()
+        for index in range(targets):
+            copy_as(files[index % len(files)], index, source / f"{index}.fits.gz")
+        figures = campaign_large.watched(*FASTMES, "run", source, "--out", out, "--workers", 1)
+        status = json.loads(completed(*FASTMES, "status", out, "--json").stdout)
+        searches_s, stored = status["done"] * status["mean_timing_s"]["total"], [*out.rglob("*.h5")]
+        figures |= {"done": status["done"], "added_share": figures["wall_s"] / searches_s - 1, "files": len(stored)}
+        publish("sectors", figures | {"disk_mb": sum(path.stat().st_blocks for path in stored) * 512 / 1e6})
 
 
 @main.command(help=campaign_large.__doc__)

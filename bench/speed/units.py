@@ -20,10 +20,11 @@ from fastmes.pipeline import warm_up
 from fastmes.survey.chances import star_map
 
 TARGETS = {
-    "The median quiet star, 30-500 d": 1.6,
-    "The mean of all the stars, 30-500 d": 3,
+    "The median quiet star, 30-500 d": 1.5,
+    "The mean of all the stars, 30-500 d": 4,
     "The same mean, 0.5-500 d": 8,
     "The slowest star, 0.5-500 d": 30,
+    "The mean with no options": 10,
 }
 KEPLER_STARS, INJECTIONS = 150_000, 40
 
@@ -65,10 +66,11 @@ def table(workers: int) -> None:
         without = np.mean([units[kic, shortest_d] for kic in stars.planet_free()])
         print(f"From {shortest_d:g} d: {shares}. The stars with no KOI take a mean of {without:.1f} units")
     quiet = [np.median([in_units(partial(whole, kic))[0] for _ in range(3)]) for kic in stars.quiet()]
+    plain = [in_units(partial(fastmes.search, stars.folder(kic)))[0] for kic in kics]
     narrow, wide = ([units[kic, shortest_d] for kic in kics] for shortest_d in (30.0, 0.5))
     print(f"{len(kics)} stars, {len(quiet)} of them quiet. The unit is {np.median(unit_s):.3f} s")
     print("| From files to result, on one core | Units | Target |\n|---|---|---|")
-    measured = (np.median(quiet), np.mean(narrow), np.mean(wide), max(wide))
+    measured = (np.median(quiet), np.mean(narrow), np.mean(wide), max(wide), np.mean(plain))
     for (name, target), value in zip(TARGETS.items(), measured, strict=True):
         print(f"| {name} | {value:.1f} | {target} |")
     print("The slowest:", {kics[at]: round(wide[at]) for at in np.argsort(wide)[:-6:-1]})

@@ -19,6 +19,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from fastmes.errors import say_once
@@ -59,6 +60,11 @@ class KernelCache(FunctionCache):
         for other in path.parent.glob(f"{self._stem}.*.nbc"):
             if _ingredients(self._py_func) not in other.name:
                 other.unlink(missing_ok=True)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba would first import all that it can compile, which machine code does not need."""
+        rtsys.initialize(context)
+        return self._load_overload(signature, context)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         try:
