@@ -311,5 +311,13 @@ def large(targets: int, files: int, workers: int, survey: bool) -> None:
         publish("large", campaign_large.measure(Path(scratch), targets, files, workers, survey))
 
 
+@main.command(help=campaign_large.outputs.__doc__)
+@click.option("--targets", default=150_000, show_default=True)
+@click.option("--distinct", default=4000, show_default=True)
+def outputs(targets: int, distinct: int) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        publish("outputs", campaign_large.outputs(Path(scratch), targets, distinct, 2))
+
+
 if __name__ == "__main__":
     main()

@@ -5,27 +5,30 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import psutil
 
+from fastmes.runner.store.checkpoint import Checkpoint
+from fastmes.runner.store.folder import Store, key_of
 from tests.campaign_harness import FASTMES, STAND_IN, checkpoints, completed, started
 
-FIRST_KIC = 1_000_000
+FIRST_KIC, KIC_STEP = 1_000_000, 50
 SAMPLE_S = 0.2
 
 
 def make_tree(folder: Path, targets: int, files: int) -> None:
     """Empty files, named and laid out as at MAST."""
-    for kic in (f"{FIRST_KIC + 70 * index:09d}" for index in range(targets)):
+    for kic in (f"{FIRST_KIC + KIC_STEP * index:09d}" for index in range(targets)):
         star = folder / kic[:4] / kic
         star.mkdir(parents=True)
         for quarter in range(files):
             (star / f"kplr{kic}-{2009166043257 + quarter}_llc.fits").open("w").close()
 
 
-def watched(*command: Any, diary: Path | None = None) -> dict[str, float]:
+def watched(*command: Any, diary: Path | None = None, status: int = 0) -> dict[str, float]:
     """A command's time and peak memory, without its children and with them, and the time until its first search."""
     figures = {"peak_mb": 0.0, "peak_with_children_mb": 0.0}
     start = time.monotonic()
@@ -42,10 +45,36 @@ def watched(*command: Any, diary: Path | None = None) -> dict[str, float]:
                 figures["first_search_s"] = time.monotonic() - start
                 figures["first_search_cpu_s"] = figures["cpu_s"]
             time.sleep(SAMPLE_S)
-    assert process.returncode == 0
+    assert process.returncode == status
     figures["wall_s"] = time.monotonic() - start
     print({name: round(value, 1) for name, value in figures.items()}, file=sys.stderr, flush=True)
     return figures
+
+
+def multiply(folder: Path, targets: int) -> None:
+    """Copy a finished campaign's checkpoints under further names, which is far quicker than running them."""
+    store = Store(folder)
+    names, stages = store.names(), store.listing()
+    for index in range(len(names), targets):
+        names.append(f"KIC {FIRST_KIC + KIC_STEP * index}")
+        old, new = names[index % len(stages)], names[index]
+        for stage in stages[key_of(old)]:
+            own, path = Checkpoint.read(store.path(key_of(old), stage)), store.path(key_of(new), stage)
+            path.parent.mkdir(exist_ok=True)
+            path.write_bytes(replace(own, body=own.body.replace(old.encode(), new.encode())).to_bytes())
+    store.set_names(names)
+
+
+def outputs(scratch: Path, targets: int, distinct: int, workers: int) -> dict[str, Any]:
+    """The commands that read a survey, of which only `distinct` targets are run."""
+    make_tree(source := scratch / "in", distinct, 1)
+    out = scratch / "out"
+    completed(*STAND_IN, "run", source, "--out", out, "--workers", workers, "--significance", "--completeness")
+    multiply(out, targets)
+    figures: dict[str, Any] = {"catalog": watched(*FASTMES, "catalog", out, "--out", scratch / "all.csv")}
+    figures["occurrence"] = watched(*FASTMES, "occurrence", out)
+    figures["index"] = watched(*FASTMES, "report", out, f"KIC {FIRST_KIC}", status=1)  # an empty file has no page
+    return figures | {"done": json.loads(completed(*FASTMES, "status", out, "--json").stdout)["done"]}
 
 
 def measure(scratch: Path, targets: int, files: int, workers: int, survey: bool) -> dict[str, Any]:

@@ -1,10 +1,10 @@
 """A campaign's index page: its candidates by rank, their scores, and their periods and radii."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from astropy.table import Row, Table
+from astropy.table import Table
 from matplotlib.axes import Axes
 
 from fastmes.data.result import P_PLANET_CAVEAT
@@ -21,6 +21,7 @@ HISTOGRAM_BINS = 48
 HISTOGRAM_REACH = 3.0
 DETECTED_COLOUR, OTHER_COLOUR = "#c2410c", "#8494a7"
 EVENT_COLUMNS = EVENT_NUMBERS | {"partner": ("Partner", ".4f"), "period_d": ("Period (d)", ".1f")}
+Row = dict[str, Any]
 
 
 def index_html(
@@ -53,10 +54,13 @@ def index_html(
         caption=f"{ERRORS_CAPTION * any(verdicts)} {P_PLANET_CAVEAT * weighed}",
         overview=overview(table),
         times=time_map and _shared_times(time_map),
-        headings=[*(heading for heading, _ in columns.values()), "Verdict", "Flags"],
-        rows=[(row["target"], row["detected"], [*_numbers(row, columns), *_verdict(row)]) for row in shown],
+        headings=["Verdict", *(heading for heading, _ in columns.values()), "Flags"],
+        rows=[
+            (row["target"], row["detected"], [row["disposition"] or "–", *_numbers(row, columns), _flags(row)])
+            for row in _rows(shown)
+        ],
         event_headings=[*(heading for heading, _ in EVENT_COLUMNS.values()), "Flags"],
-        events=[(row["target"], True, [*_numbers(row, EVENT_COLUMNS), row["flags"]]) for row in events],
+        events=[(row["target"], True, [*_numbers(row, EVENT_COLUMNS), row["flags"]]) for row in _rows(events)],
     )
 
 
@@ -126,16 +130,15 @@ def _period_radius(axes: Axes, table: Table) -> None:
         plain_log_ticks(axes.yaxis)
 
 
-def _verdict(row: Row) -> tuple[str, str]:
-    values = _values(row)
-    parent = f" (likely parent: {values.get('parent')})" * bool(values.get("parent"))
-    return values["disposition"] or "–", row["flags"] + parent
+def _flags(row: Row) -> str:
+    return row["flags"] + f" (likely parent: {row.get('parent')})" * bool(row.get("parent"))
 
 
 def _numbers(row: Row, columns: Mapping[str, tuple[str, str]]) -> list[str]:
-    values = _values(row)
-    return [cell(values, name, spec) for name, (_, spec) in columns.items()]
+    return [cell(row, name, spec) for name, (_, spec) in columns.items()]
 
 
-def _values(row: Row) -> dict[str, Any]:
-    return {name: None if value is np.ma.masked else value for name, value in zip(row.colnames, row, strict=True)}
+def _rows(table: Table) -> Iterator[Row]:
+    """With None where a value is masked. The table's own rows are far slower."""
+    for values in zip(*(column.tolist() for column in table.itercols()), strict=True):
+        yield dict(zip(table.colnames, values, strict=True))
