@@ -22,20 +22,17 @@ BUDGET = {"max_scrambles": 750, "max_injections": 32}
 CONFIG = fastmes.Config.named("default").updated(
     {"significance": {"from_imes": 40.0, "rate_factor": RATE_FACTOR, **BUDGET}}
 )
-# A small budget scatters P_planet into the end bins, so their triggers are weighed again, with more and fresh trials.
-CLOSER = CONFIG.updated({"significance": {"max_scrambles": 3000, "max_injections": 96}})
 IMES_BINS = [40, 42, 45, 49, 56, np.inf]
 NULL_PERIODS_D, NULL_TRIALS, NULL_RATE, DISAGREEMENT = (45.0, 150.0, 300.0, 372.5), 1500, 1e-4, 5.0
 
 
-def calibration_trial(kic: int, index: int, closer: bool = False) -> list:
+def calibration_trial(kic: int, index: int) -> list:
     """For each weighed trigger: its IMES, period, transits and P_planet, and whether it is a planet's."""
     curve = replace(nulls.null_curve(kic, 1000 + index), centroids=())
     planets = population.planets_of(curve.star, RATE_FACTOR, np.random.default_rng([kic, 27, index]))
     for planet in planets:
         curve = population.with_body(curve, planet)
-    config, seed = (CLOSER, TRIALS + index) if closer else (CONFIG, index)
-    result = fastmes.search(curve, period=nulls.RANGE_D, config=config, significance=True, seed=seed)
+    result = fastmes.search(curve, period=nulls.RANGE_D, config=CONFIG, significance=True, seed=index)
     return [
         [one.imes, one.period_d, one.n_transits, one.p_planet, any(matches(one, planet) for planet in planets)]
         for one in result.candidates
@@ -67,13 +64,8 @@ def calibration(workers: int) -> None:
     tasks = [(kics[trial % len(kics)], trial // len(kics)) for trial in range(TRIALS)]
     rows = trials.run("calibration", calibration_trial, tasks, workers, [CONFIG])
     print(f"{TRIALS} trials\n  | Mean P_planet | Triggers | Planets expected | Planets | Sigmas |")
-    print(f"  With the small budget: p-value {agreement(*np.array(sum(rows, []))[:, 3:].T):.3g}")
-    again = [at for at, found in enumerate(rows) if any(row[3] < 0.1 or 0.9 <= row[3] < 0.99 for row in found)]
-    closer = trials.run("calibration", calibration_trial, [(*tasks[at], True) for at in again], workers, [CONFIG])
-    for at, found in zip(again, closer, strict=True):
-        rows[at] = found
     imes, _, n_transits, p_planet, true = np.array(sum(rows, [])).T
-    print(f"  {len(true)} triggers, with {len(again)} trials weighed again")
+    print(f"  {len(true)} triggers")
     diagram(p_planet, true, "reliability")
     for label, chosen in (("up to 5 transits", n_transits <= 5), ("more", n_transits > 5)):
         doubtful = chosen & (p_planet < 0.99)

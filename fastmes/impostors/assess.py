@@ -12,7 +12,7 @@ from fastmes.data.sky import Contrast, Neighbours
 from fastmes.data.star import SOLAR_LOGG, TESS_BAND, Star
 from fastmes.errors import InputError, warn
 from fastmes.impostors.likelihood import likelihood_of
-from fastmes.impostors.reliability import false_alarms, reliability_of
+from fastmes.impostors.reliability import false_alarms
 from fastmes.impostors.scenarios import BLOCKS, scenarios_of
 from fastmes.impostors.sources import PIXELS, with_pixels, with_source_star
 from fastmes.impostors.surroundings import KEPLER, TESS, Surroundings
@@ -21,6 +21,7 @@ from fastmes.io.sky import Sky
 from fastmes.population.hosts import WHITE_DWARF_RADIUS
 from fastmes.population.orbits import orbit_radii
 from fastmes.signals.restored import Refits
+from fastmes.vetting.disposition import doubt_of
 
 FPP = "FPP: "  # starts each of its notes
 LEAST_LOGG, MOST_TEFF_K = 3.5, 12_000.0
@@ -108,6 +109,9 @@ def _surroundings(
 
 
 def _assessed(candidate: Candidate, odds: _Odds, planet_factor: float) -> Candidate:
+    """A sibling counts against impostors alone. Against noise, an occurrence rate would count its gain twice."""
+    real = float(np.sum([*odds.numbers.values()], axis=0).mean())
+    real_share = real / (real + odds.false_alarms * float(odds.numbers["planet"].mean()))
     blocks = odds.numbers | {"planet": planet_factor * odds.numbers["planet"]}
     numbers, total = {name: float(values.mean()) for name, values in blocks.items()}, np.sum([*blocks.values()], axis=0)
     others = np.sum([values for name, values in blocks.items() if name not in PLANET_SCENARIOS], axis=0)
@@ -117,5 +121,5 @@ def _assessed(candidate: Candidate, odds: _Odds, planet_factor: float) -> Candid
         fpp=fpp,
         fpp_err=float(f"{np.std(others - fpp * total, ddof=1) / total.mean() / np.sqrt(BLOCKS):.2g}"),
         scenarios={name: number / float(total.mean()) for name, number in numbers.items()},
-        reliability=reliability_of(numbers, odds.false_alarms * float(odds.numbers["planet"].mean()), candidate.flags),
+        reliability=doubt_of(candidate.flags) * real_share * max(1 - fpp, 0.0),
     )

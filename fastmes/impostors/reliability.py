@@ -1,4 +1,4 @@
-"""One chance that a candidate is a planet, against noise, periodic artefacts and impostors."""
+"""The part of a candidate's reliability that noise and periodic artefacts take."""
 
 import numpy as np
 
@@ -8,7 +8,6 @@ from fastmes.impostors.likelihood import Likelihood
 from fastmes.impostors.scenarios import target
 from fastmes.impostors.systems import fitting, planets
 from fastmes.mes.thresholds import WANDERING_EXCESS, NoiseTail, log_ephemerides
-from fastmes.vetting.disposition import doubt_of
 
 WINDOW = 1.05  # around the period, over which noise's peaks are counted
 # Periodic signals of a star's own that pass the vetting: so many a star, for an e-fold of period and of SNR, at this
@@ -33,8 +32,3 @@ def _typical_noise(candidate: Candidate, seen: Likelihood, star: StarContext) ->
     imes = candidate.imes - WANDERING_EXCESS * (candidate.wander_charge > 0)
     log_peaks = log_ephemerides(star.axis, star.densities, window_d, star.config, tail.slope) + tail.log_scale
     return np.exp(log_peaks - tail.slope * imes) * tail.slope * 2 * seen.snr**2 / (2 * np.log(WINDOW))
-
-
-def reliability_of(numbers: dict[str, float], false_alarm_number: float, flags: list[str]) -> float:
-    planet = numbers["planet"] + numbers["companion_planet"]
-    return doubt_of(flags) * planet / (sum(numbers.values()) + false_alarm_number)

@@ -341,7 +341,7 @@ class Significance(Group):
     population: str = field(default="paper", metadata={"choices": ("paper", "measured", "by_star")})
     every_radius: bool = False  # inject planets of all sizes, and not only up to three times the trigger's SNR
     typical_ceiling: bool = False  # a trigger's own dips raise its background no higher than a typical star's
-    averaged: bool = False  # P_planet is the mean over the errors of its trials, and not the likeliest value
+    averaged: bool = False  # planets and noise count by their mean rates over the trials' errors, not the likeliest
     # "shifted" only moves each transit by days, which keeps artefacts that come back with the seasons.
     null: str = field(default="scrambled", metadata={"choices": ("scrambled", "shifted")})
     most_shift_d: float = within(5.0, 0.1, 1000)  # of each transit, with that null

@@ -14,6 +14,7 @@ HIT_SHARE = 0.5  # of the kernel's height, that a typical hit adds
 EMPIRICAL_WIDTH = 1.0  # in y; under the fitted range the background is read from bins this near
 INDEPENDENT_TRANSIT_D = 0.5
 UNKNOWN_LOG_ERROR = 10.0
+LOG_NORMAL_UNTIL = 1.0  # a greater error is that of a far extrapolation, and does not raise the mean further
 MOST_PRIOR = 0.99  # a raised rate could otherwise leave no star without a planet
 STRONGEST_Y, FOREGROUND_SLOPE = 150.0, 2.0  # injections reach this y, past which their density falls as this power
 STRAY_Y_RANGE = 1e8  # strays are flat in log y over this factor
@@ -89,7 +90,7 @@ def odds(
     """Weigh the foreground against the two backgrounds at the trigger's `y`.
 
     `stray_rate` is that of planets that may have any score, so that no score is too high for a planet.
-    If `averaged`, P_planet is the mean over the errors of the trials. Otherwise a trigger whose few injections happen
+    If `averaged`, each rate is its mean over the errors of the trials. Otherwise a trigger whose few injections happen
     to miss its score gets a P_planet near 0, and the low ones as a whole are too low.
     """
     tails = (fit_tail(tally.scrambles[0], tail_share), fit_tail(tally.scrambles[1], tail_share))
@@ -107,9 +108,10 @@ def odds(
     error = np.sqrt(max(squares - density**2 / tried, 0.0) + unseen**2) * scale
     unseen_share = averaged * unseen * scale / 2 / foreground  # Jeffreys' prior adds half a hit
     planet_error = min(error / foreground / (1 + unseen_share), UNKNOWN_LOG_ERROR)
-    if averaged:  # a log-normal spread with that mean and that error
-        planet_error = np.sqrt(np.log1p(planet_error**2))
-        planet += np.log1p(unseen_share) - planet_error**2 / 2
+    if averaged:
+        planet, planet_error = planet + np.log1p(unseen_share), np.sqrt(np.log1p(planet_error**2))
+        unmasked += min(unmasked_error, LOG_NORMAL_UNTIL) ** 2 / 2
+        masked += min(masked_error, LOG_NORMAL_UNTIL) ** 2 / 2
     # Noise is the trigger only if no planet beats it. That is the paper's 1 - π, without planets too faint to matter.
     quiet = np.log1p(-min(louder / tried, MOST_PRIOR))
     spread = np.ix_(planet + planet_error * _NODES, unmasked + unmasked_error * _NODES, masked + masked_error * _NODES)
@@ -122,8 +124,7 @@ def odds(
     middle = len(_NODES) // 2
     centre = float(samples[middle, middle, middle])
     errors = (scatter(samples), scatter(samples[:, middle, middle][:, None, None]), scatter(samples[middle][None]))
-    p_planet = min(np.sum(weights * expit(samples)), 1.0) if averaged else expit(centre)
-    return Odds(float(p_planet), scatter(expit(samples)), centre, *errors, tails, ceiling)
+    return Odds(float(expit(centre)), scatter(expit(samples)), centre, *errors, tails, ceiling)
 
 
 def survival(counts: np.ndarray, tail: TailFit, y: np.ndarray) -> np.ndarray:
