@@ -81,7 +81,7 @@ def weigh_cell(fold: Fold, period: float, phase: float, prior: np.ndarray, lanes
 
 
 @inlined
-def regained(snr2: float, freedom: float) -> float:
+def regained(snr2: Any, freedom: Any) -> Any:
     """What a score has lost to its own part in the measured noise, which matters in short data.
 
     With it, the score is twice the log of the ratio of two likelihoods, each in the noise that suits it best. So
