@@ -17,7 +17,8 @@ from fastmes.population.reference import POPULATIONS
 from fastmes.settings.config import Significance
 from fastmes.survey.maps import ECCENTRICITY
 
-LEAST_LOG_ERROR, MOST_SKEW = 1e-3, 1.5
+LEAST_LOG_ERROR = 1e-3
+GRAZING_LOG_ERROR = 0.06  # how much larger than they seem planets may be, for their impacts, in a population
 
 
 def population_radii(radius_earth: np.ndarray, depth_error_share: np.ndarray) -> np.ndarray:
@@ -27,7 +28,7 @@ def population_radii(radius_earth: np.ndarray, depth_error_share: np.ndarray) ->
     """
     below, above = np.diff(np.log(radius_earth)).T
     below = np.hypot(below, depth_error_share / 2)
-    return radius_earth[:, 1:2] * np.exp(np.c_[-below, 0 * below, np.minimum(above, MOST_SKEW * below)])
+    return radius_earth[:, 1:2] * np.exp(np.c_[-below, 0 * below, np.minimum(above, np.hypot(below, GRAZING_LOG_ERROR))])
 
 
 @dataclass(frozen=True, eq=False)
