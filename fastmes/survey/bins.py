@@ -64,7 +64,7 @@ def rate_in(box: Box, triggers: Triggers, survey: Survey) -> Rate:
 
     exposures = np.maximum(exposures, LEAST_NEIGHBOUR * exposures[1])
     noise, plain_shares = triggers.noise_beside(edges[0], edges[-1]), triggers.shares(edges)
-    shares, log_error = plain_shares.copy(), 0.0
+    shares, log_error = plain_shares, 0.0
     for rounds_left in reversed(range(SLOPE_ROUNDS)):
         gains = triggers.strength[:, None] * shares / (areas * exposures)
         found, counts, evidence = _fitted(gains, noise)
@@ -75,7 +75,9 @@ def rate_in(box: Box, triggers: Triggers, survey: Survey) -> Rate:
             break
         wide = Box(box.period_d, (edges[0], edges[-1]))
         around = _sloped(wide, triggers, chance.sum(axis=1), survey, np.zeros(2)).slopes
-        exposures[1], log_error, shares[:, 1], _ = _sloped(box, triggers, chance[:, 1], survey, around)
+        shapes = [_sloped(one, triggers, own, survey, around) for one, own in zip(boxes, chance.T, strict=True)]
+        exposures = np.array([max(one.exposure, LEAST_NEIGHBOUR * shapes[1].exposure) for one in shapes])
+        shares, log_error = np.transpose([one.shares for one in shapes]), shapes[1].log_error
     # A star's planets transit together, so their number scatters by more than that of lone ones.
     crowding = np.sum(np.bincount(triggers.star, chance[:, 1]) ** 2) / max(chance[:, 1] @ chance[:, 1], 1e-300)
     rate = _widened(np.square(found.along(1)) / exposures[1], 1.0 if is_empty else crowding, log_error)
