@@ -29,8 +29,9 @@ def control_for(kind: str, plain: Result, seed: int) -> dict[str, Any]:
     stream = [seed, zlib.crc32(plain.target.encode(errors="replace"))]
     if kind == INJECT:
         return {"kind": kind} | _planet_for(plain, np.random.default_rng(stream))
-    # Its own signals would be found again, in pieces or as their wings.
-    own = [found.mask for found in plain.candidates if found.disposition == "candidate" and found.detected]
+    # Its own signals would be found again, in pieces or as their wings. A wave's mask would take most of the data.
+    most_h = 24 * plain.config.flags.duty_cycle
+    own = [found.mask for found in plain.candidates if found.detected and found.duration_h < most_h * found.period_d]
     own += [event.mask for event in detected_events(plain)]
     alarms = plain.config.alarms
     share = sum(
