@@ -107,7 +107,7 @@ def _sloped(box: Box, triggers: Triggers, chance: np.ndarray, survey: Survey, ce
     seen, (in_period, in_radius) = survey.summed(COUNTED, period_d, radius_earth)[1], centre[:, None] + SLOPES
     by_period, by_radius = period_d ** in_period[:, None], radius_earth ** in_radius[:, None]
     scales = np.outer(by_period.mean(axis=1), by_radius.mean(axis=1))
-    exposure = by_period @ seen @ by_radius.T / seen.size
+    exposure = by_period @ seen @ by_radius.T / seen.size + 1e-300
     at_period = triggers.period_d[:, None] ** in_period
     steps = triggers.shares(np.geomspace(*box.radius_earth, RADIUS_STEPS + 1))
     at_radius = steps @ box.centres(RADIUS_STEPS)[1][:, None] ** in_radius + 1e-300

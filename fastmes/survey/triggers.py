@@ -28,7 +28,8 @@ def population_radii(radius_earth: np.ndarray, depth_error_share: np.ndarray) ->
     """
     below, above = np.diff(np.log(radius_earth)).T
     below = np.hypot(below, depth_error_share / 2)
-    return radius_earth[:, 1:2] * np.exp(np.c_[-below, 0 * below, np.minimum(above, np.hypot(below, GRAZING_LOG_ERROR))])
+    above = np.minimum(above, np.hypot(below, GRAZING_LOG_ERROR))
+    return radius_earth[:, 1:2] * np.exp(np.c_[-below, 0 * below, above])
 
 
 @dataclass(frozen=True, eq=False)

@@ -191,7 +191,7 @@ def test_planets_that_scatter_in_from_a_full_neighbour_are_given_back():
 def test_a_faint_triggers_radius_may_be_as_low_as_its_depth_allows():
     leaning = np.array([[1.98, 2.0, 2.6], [1.8, 2.0, 2.2], [2.0, 2.0, 2.0]])
     faint, bright, unsampled = population_radii(leaning, np.array([0.14, 0.0, 0.0]))
-    assert faint == pytest.approx([2 * np.exp(-0.07), 2, 2 * np.exp(0.105)], rel=2e-3)
+    assert faint == pytest.approx([2 * np.exp(-0.07), 2, 2 * np.exp(np.hypot(0.07, 0.06))], rel=2e-3)
     assert bright == pytest.approx(leaning[1]) and unsampled == pytest.approx(leaning[2])
 
 
