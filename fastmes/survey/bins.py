@@ -14,7 +14,8 @@ from fastmes.survey.maps import COUNTED, Box, Survey
 from fastmes.survey.quadrature import QUANTILES, Estimate, Posterior, batches, posterior
 from fastmes.survey.triggers import Triggers
 
-MARGIN_ERRORS, MARGIN_RANGE = 4.0, (0.4, 1.5)  # how far the two neighbours reach, in log radius
+# How far the two neighbours reach, in log radius. Under an octave, they would hold too few planets to show a slope.
+MARGIN_ERRORS, MARGIN_RANGE = 4.0, (0.7, 1.5)
 # A neighbour that the survey hardly sees could have any rate, and claim every faint trigger. So it is taken to have
 # at least this share of the bin's exposure.
 LEAST_NEIGHBOUR = 0.1
@@ -25,7 +26,7 @@ NEGLIGIBLE_SHARE = 1e-9
 EMPTY_PLANETS, EMPTY_EVIDENCE = 0.5, 2.0
 # Published slopes, in e-folds of the rate for an e-fold of period and of radius, mostly lie within these.
 SLOPES = np.outer([0.8, 1.3], _SIGMAS := np.linspace(-3, 3, 25))
-RADIUS_STEPS, SLOPE_ROUNDS = 16, 2
+RADIUS_STEPS = 16
 SEEN_CHANCE = 0.1  # where the mean chance that a transiting planet counts is lower, a rate is extrapolated
 
 
@@ -44,9 +45,21 @@ class _Shape(NamedTuple):
     """Of the rate within a bin."""
 
     exposure: float
-    log_error: float  # of that, from the errors of the slopes
     shares: np.ndarray  # each trigger's in the bin, times the rate there over its mean
-    slopes: np.ndarray  # in period and in radius
+    log_error: float = 0.0  # of the exposure, from the errors of the slopes
+    slopes: np.ndarray = np.zeros(2)  # in period and in radius
+
+
+class _Fit(NamedTuple):
+    """Of a bin and its two neighbours."""
+
+    roots: Posterior  # of the counts that are expected
+    exposures: np.ndarray
+    rates: np.ndarray  # the means
+    chance: np.ndarray  # (triggers, 3), that each is a planet of each
+    planets: float  # in the bin
+    is_empty: bool
+    log_error: float
 
 
 def rate_in(box: Box, triggers: Triggers, survey: Survey) -> Rate:
@@ -55,36 +68,41 @@ def rate_in(box: Box, triggers: Triggers, survey: Survey) -> Rate:
     margin, (low, high) = np.exp(np.clip(MARGIN_ERRORS * error, *MARGIN_RANGE)), box.radius_earth
     edges = np.array([low / margin, low, high, high * margin])
     boxes = [Box(box.period_d, ends) for ends in zip(edges[:-1], edges[1:], strict=True)]
-    areas, exposures = np.array([[one.log_area, survey.exposure(one)] for one in boxes]).T
-    chances, _ = survey.summed(COUNTED, *box.centres())
-    completeness = float(chances.mean()) / survey.stars
-    blind = float(np.mean(chances.max(axis=0) < SEEN_CHANCE * survey.stars))
-    if exposures[1] < LEAST_EXPOSURE:
+    chances, seen = zip(*(survey.summed(COUNTED, *part.centres()) for part in boxes), strict=True)
+    completeness = float(chances[1].mean()) / survey.stars
+    blind = float(np.mean(chances[1].max(axis=0) < SEEN_CHANCE * survey.stars))
+    if seen[1].mean() < LEAST_EXPOSURE:
         return Rate(box, None, 0.0, True, completeness, blind, edges, np.zeros(3))
 
-    exposures = np.maximum(exposures, LEAST_NEIGHBOUR * exposures[1])
-    noise, plain_shares = triggers.noise_beside(edges[0], edges[-1]), triggers.shares(edges)
-    shares, log_error = plain_shares, 0.0
-    for rounds_left in reversed(range(SLOPE_ROUNDS)):
-        gains = triggers.strength[:, None] * shares / (areas * exposures)
-        found, counts, evidence = _fitted(gains, noise)
-        chance = gains * counts / (noise + gains @ counts + 1e-300)[:, None]
-        # Where the survey sees little, the prior favours a high rate. That alone must not make a bin hold a planet.
-        planets = float(min(chance[:, 1].sum(), chance.sum(axis=1) @ plain_shares[:, 1]))
-        if (is_empty := planets < EMPTY_PLANETS or evidence < EMPTY_EVIDENCE) or not rounds_left:
-            break
+    flat = [_Shape(own.mean(), shares) for own, shares in zip(seen, triggers.shares(edges).T, strict=True)]
+    if not (fit := _fit(flat, edges, box, triggers)).is_empty:
         wide = Box(box.period_d, (edges[0], edges[-1]))
-        around = _sloped(wide, triggers, chance.sum(axis=1), survey, np.zeros(2)).slopes
-        shapes = [_sloped(one, triggers, own, survey, around) for one, own in zip(boxes, chance.T, strict=True)]
-        exposures = np.array([max(one.exposure, LEAST_NEIGHBOUR * shapes[1].exposure) for one in shapes])
-        shares, log_error = np.transpose([one.shares for one in shapes]), shapes[1].log_error
+        wide_seen = survey.summed(COUNTED, *wide.centres())[1]
+        around = _sloped(wide, wide_seen, fit.chance.sum(axis=1), triggers, np.zeros(2)).slopes
+        sloped = [_sloped(*own, triggers, around) for own in zip(boxes, seen, fit.chance.T, strict=True)]
+        fit = _fit(sloped, edges, box, triggers)
     # A star's planets transit together, so their number scatters by more than that of lone ones.
-    crowding = np.sum(np.bincount(triggers.star, chance[:, 1]) ** 2) / max(chance[:, 1] @ chance[:, 1], 1e-300)
-    rate = _widened(np.square(found.along(1)) / exposures[1], 1.0 if is_empty else crowding, log_error)
-    return Rate(box, rate, planets, is_empty, completeness, blind, edges, counts / exposures / areas)
+    chance = fit.chance[:, 1]
+    crowding = 1.0 if fit.is_empty else np.sum(np.bincount(triggers.star, chance) ** 2) / (chance @ chance)
+    rate = _widened(np.square(fit.roots.along(1)) / fit.exposures[1], crowding, fit.log_error)
+    densities = fit.rates / [part.log_area for part in boxes]
+    return Rate(box, rate, fit.planets, fit.is_empty, completeness, blind, edges, densities)
 
 
-def _fitted(gains: np.ndarray, noise: np.ndarray) -> tuple[Posterior, np.ndarray, float]:
+def _fit(shapes: list[_Shape], edges_earth: np.ndarray, box: Box, triggers: Triggers) -> _Fit:
+    areas = np.diff(np.log(edges_earth)) * np.diff(np.log(box.period_d))
+    exposures = np.maximum([shape.exposure for shape in shapes], LEAST_NEIGHBOUR * shapes[1].exposure)
+    gains = triggers.strength[:, None] * np.transpose([shape.shares for shape in shapes]) / (areas * exposures)
+    noise = triggers.noise_beside(edges_earth[0], edges_earth[-1])
+    roots, counts, evidence = _counts(gains, noise)
+    chance = gains * counts / (noise + gains @ counts + 1e-300)[:, None]
+    # Where the survey sees little, the prior favours a high rate. That alone must not make a bin hold a planet.
+    planets = float(min(chance[:, 1].sum(), chance.sum(axis=1) @ triggers.shares(edges_earth)[:, 1]))
+    is_empty = planets < EMPTY_PLANETS or evidence < EMPTY_EVIDENCE
+    return _Fit(roots, exposures, counts / exposures, chance, planets, is_empty, shapes[1].log_error)
+
+
+def _counts(gains: np.ndarray, noise: np.ndarray) -> tuple[Posterior, np.ndarray, float]:
     """The roots of the three counts that are expected, in which the prior is flat; their means; and how many e-folds
     likelier the best count of the middle one is than none."""
     telling = gains.sum(axis=1) > NEGLIGIBLE_SHARE * noise
@@ -101,10 +119,9 @@ def _fitted(gains: np.ndarray, noise: np.ndarray) -> tuple[Posterior, np.ndarray
     return found, counts, float(alone.max() - alone[0])
 
 
-def _sloped(box: Box, triggers: Triggers, chance: np.ndarray, survey: Survey, centre: np.ndarray) -> _Shape:
+def _sloped(box: Box, seen: np.ndarray, chance: np.ndarray, triggers: Triggers, centre: np.ndarray) -> _Shape:
     """From where in the bin its triggers lie, each by its `chance` to be a planet of it. Their number has no say."""
-    period_d, radius_earth = box.centres()
-    seen, (in_period, in_radius) = survey.summed(COUNTED, period_d, radius_earth)[1], centre[:, None] + SLOPES
+    (period_d, radius_earth), (in_period, in_radius) = box.centres(), centre[:, None] + SLOPES
     by_period, by_radius = period_d ** in_period[:, None], radius_earth ** in_radius[:, None]
     scales = np.outer(by_period.mean(axis=1), by_radius.mean(axis=1))
     exposure = by_period @ seen @ by_radius.T / seen.size + 1e-300
@@ -119,7 +136,7 @@ def _sloped(box: Box, triggers: Triggers, chance: np.ndarray, survey: Survey, ce
     shares = np.einsum("tp,pr,tr->t", at_period, weights / scales, at_radius, optimize=True)
     log_error = float(np.sqrt(np.sum(weights * (logs - mean) ** 2)))
     slopes = np.array([weights.sum(axis=1) @ in_period, weights.sum(axis=0) @ in_radius])
-    return _Shape(float(np.exp(mean)), log_error, shares, slopes)
+    return _Shape(float(np.exp(mean)), shares, log_error, slopes)
 
 
 def _widened(rates: np.ndarray, variance_factor: float, log_error: float) -> Estimate:

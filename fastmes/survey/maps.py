@@ -89,10 +89,6 @@ class Survey:
             total[:, searched] += _weights(period_nodes_d((low, high)), period_d[searched]) @ sums[:, kind]
         return total @ _weights(RADIUS_NODES_EARTH, radius_earth).T
 
-    def exposure(self, box: Box) -> float:
-        """The planets that would count, if each star had one, flat in log period and log radius within the box."""
-        return float(self.summed(COUNTED, *box.centres())[1].mean())
-
 
 def _weights(nodes: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Shape (values, nodes), for linear interpolation in the logarithm. A row outside the nodes is zero."""

@@ -22,14 +22,16 @@ GRAZING_LOG_ERROR = 0.06  # how much larger than they seem planets may be, for t
 
 
 def population_radii(radius_earth: np.ndarray, depth_error_share: np.ndarray) -> np.ndarray:
-    """Candidates' intervals, as in `Triggers`, without their lean towards grazing transits, which are rare.
+    """Candidates' intervals, as in `Triggers`, freed of the priors of their fits.
 
-    The lean stretches the high end. It also lifts the low end so far that the depth's error no longer shows in it.
+    A fit leans towards grazing transits, which are rare. That stretches the high end, and lifts the low end so far
+    that the depth's error no longer shows in it. Its prior is also flat in depth, which is the radius squared. That
+    lifts a faint planet's radius by 1%, and would take a tenth from the rate where completeness falls steeply.
     """
     below, above = np.diff(np.log(radius_earth)).T
     below = np.hypot(below, depth_error_share / 2)
     above = np.minimum(above, np.hypot(below, GRAZING_LOG_ERROR))
-    return radius_earth[:, 1:2] * np.exp(np.c_[-below, 0 * below, above])
+    return radius_earth[:, 1:2] * np.exp(np.c_[-below, 0 * below, above] - depth_error_share[:, None] ** 2 / 2)
 
 
 @dataclass(frozen=True, eq=False)

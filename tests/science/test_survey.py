@@ -133,7 +133,8 @@ def test_a_rate_that_slopes_where_the_survey_fades_is_not_taken_for_flat():
     radius = rng.uniform(2**-2.0, 1, 2000) ** -0.5  # one planet a star, as the inverse square of the radius
     seen = radius[rng.random(len(radius)) < chance(radius)]
     found = rate_in(BOX, triggers_of(seen, 1.0, 0.02), survey)
-    assert found.rate.low < 1.02 and found.rate.high > 0.98 and len(seen) / survey.exposure(BOX) < 0.85
+    as_if_flat = len(seen) / survey.summed(COUNTED, *BOX.centres())[1].mean()
+    assert found.rate.low < 1.02 and found.rate.high > 0.98 and as_if_flat < 0.85
 
 
 def test_planets_of_one_star_widen_the_interval_and_blind_radii_are_named():
@@ -191,8 +192,16 @@ def test_planets_that_scatter_in_from_a_full_neighbour_are_given_back():
 def test_a_faint_triggers_radius_may_be_as_low_as_its_depth_allows():
     leaning = np.array([[1.98, 2.0, 2.6], [1.8, 2.0, 2.2], [2.0, 2.0, 2.0]])
     faint, bright, unsampled = population_radii(leaning, np.array([0.14, 0.0, 0.0]))
-    assert faint == pytest.approx([2 * np.exp(-0.07), 2, 2 * np.exp(np.hypot(0.07, 0.06))], rel=2e-3)
+    assert faint / faint[1] == pytest.approx(np.exp([-0.07, 0, np.hypot(0.07, 0.06)]), rel=2e-3)
     assert bright == pytest.approx(leaning[1]) and unsampled == pytest.approx(leaning[2])
+
+
+def test_a_faint_triggers_radius_is_freed_of_the_prior_that_is_flat_in_depth():
+    depth = np.linspace(0.3, 1.7, 2001)
+    flat_in_log = np.cumsum(np.exp(-(((depth - 1) / 0.14) ** 2) / 2) / depth)
+    median = np.sqrt(np.interp(0.5, flat_in_log / flat_in_log[-1], depth))
+    assert median < 0.991
+    assert population_radii(np.ones((1, 3)), np.array([0.14]))[0, 1] == pytest.approx(median, abs=1e-3)
 
 
 def test_a_power_law_and_its_earths_come_back():
