@@ -143,7 +143,7 @@ class Glitches(Group):
     artefact_slope: float = within(2.5, 0.5, 10)  # the same for misshapen ones
     prior_days: float = within(500.0, 1, 1e6)  # the typical star counts as this many days of the star's own data
     gap_d: float = within(2.5, 0, 1000)  # glitches are twice as common this near to a gap, and more so nearer
-    # They are so many times as common near a warning flag or a jerk of the centroid, and when many stars dip.
+    # They are so many times as common near a warning flag or a jerk of the image or the sky, and when many stars dip.
     suspect_factor: float = within(10.0, 1, 1000)
 
 

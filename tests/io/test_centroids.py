@@ -10,16 +10,18 @@ from hypothesis import strategies as st
 from input_samples import hdu_bytes, series
 
 import fastmes
+from fastmes.data.lightcurve import SUSPECT_BIT
 from fastmes.io.catalogues.binaries import read_binaries
 
 CORNER = np.array([731, 223])
 
 
-def kepler_file(path, pixel, angle=0.6, aperture=True, **keywords):
+def kepler_file(path, pixel, angle=0.6, aperture=True, background=np.nan, **keywords):
     time, flux = series()
     primary, image = fits.PrimaryHDU(), fits.ImageHDU(np.ones((7, 8), np.int32))
     primary.header.update({"TELESCOP": "Kepler", "RA_OBJ": 287.5, "DEC_OBJ": 46.9, "KEPMAG": 13.0} | keywords)
     columns = {"TIME": time, "SAP_FLUX": flux, "PDCSAP_FLUX": flux, "MOM_CENTR1": pixel[0], "MOM_CENTR2": pixel[1]}
+    columns["SAP_BKG"] = background
     table = fits.BinTableHDU.from_columns(
         [fits.Column(name, "D", array=0 * time + one) for name, one in columns.items()]
     )
@@ -54,6 +56,20 @@ def test_a_file_whose_centroids_cannot_be_used_is_read_without_them(tmp_path, fa
     path.write_bytes(path.read_bytes()[: -5500 if fault == "cut aperture" else None])
     curve = fastmes.read(path)
     assert len(curve) == 300 and curve.centroids == () and curve.place.ra_deg == 287.5
+
+
+@pytest.mark.parametrize("jerking", [0, 1, 2])
+def test_cadences_near_a_jerk_of_the_image_or_the_background_are_suspect(tmp_path, jerking):
+    def suspect(values):
+        kepler_file(tmp_path / "star.fits", CORNER[:, None] + 3 + values[:2], background=500 + values[2])
+        return fastmes.read(tmp_path / "star.fits").quality & SUSPECT_BIT > 0
+
+    values = np.random.default_rng(0).normal(0, 1e-3, (3, 300))
+    values[2, 40] = np.nan
+    calm = suspect(values)
+    values[jerking, 149:152] += 0.008
+    marked = np.flatnonzero(suspect(values) & ~calm)
+    assert not calm[130:170].any() and marked.min() in range(140, 147) and marked.max() in range(154, 161)
 
 
 def test_the_error_of_a_radius_goes_with_that_radius(tmp_path):

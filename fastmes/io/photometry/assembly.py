@@ -72,7 +72,7 @@ def assemble(products: Sequence[Product], fallback_name: str) -> LightCurve:
     time, quality = (np.concatenate([getattr(run, name) for run in runs]) for name in ("time", "quality"))
     centroids = tuple(product.centroids for product in read if product.centroids and len(product.centroids.time))
     if mission == "Kepler" and system != RELATIVE:
-        quality[suspects(time, quality, centroids, system)] |= SUSPECT_BIT
+        quality[suspects(time, quality, read, system)] |= SUSPECT_BIT
     return LightCurve(
         time=time,
         flux=np.concatenate([run.light for run in runs]),

@@ -78,6 +78,7 @@ class Columns:
     is_raw: bool = False
     rejected: np.ndarray | None = None  # by the pipeline's own flags
     centroids: Centroids | None = None
+    background: np.ndarray | None = None
 
     @property
     def rank(self) -> int:
@@ -123,6 +124,7 @@ def choose_columns(sheet: Sheet, reading: Reading) -> Columns:
         is_raw="raw" in f"{flux_key} {sheet.part}".lower(),
         rejected=None if _is_binned(sheet) else _rejected(sheet, pipeline, flux_key),
         centroids=read_centroids(sheet, middles),
+        background=sheet.optional(["sapbkg"]),
     )
 
 

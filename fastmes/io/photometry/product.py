@@ -51,6 +51,7 @@ class Product:
     star: Star
     place: Place | None
     centroids: Centroids | None
+    background: np.ndarray | None
     reading: str  # what was taken for what, in words
     doubts: list[str]
     is_named: bool  # whether its flux was told by its name
@@ -134,6 +135,7 @@ def interpret(columns: Columns, reading: Reading) -> Product:
         star=names.header_star(meta),
         place=header_place(meta),
         centroids=columns.centroids and columns.centroids.at(rows, days[rows] + found.shift_d),
+        background=None if columns.background is None else columns.background[rows],
         reading=f"{product}{columns.time_label} as {found.system}{' (assumed)' * found.assumed}, "
         f"{columns.flux_label} as {kind}",
         doubts=doubts,

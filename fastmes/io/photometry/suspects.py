@@ -9,18 +9,23 @@ from importlib import resources
 
 import numpy as np
 
-from fastmes.data.lightcurve import KEPLER_CADENCE_D, Centroids
+from fastmes.data.lightcurve import KEPLER_CADENCE_D
+from fastmes.io.photometry.product import Product
 from fastmes.io.photometry.time_systems import offset_d
 
 KEPLER_TIMES = "kepler_times.csv"  # written by `python -m bench.across_stars kepler-times`
 WARNING_BITS = 16 | 2048  # a reaction wheel that stood still, and an outlier that the pipeline took out
 REACH_D = 4.5 * KEPLER_CADENCE_D
-JERK_CADENCES, FLANK_CADENCES, JERK_MEDIANS = 3, 15, 7.0  # the last is over the usual size, and is about 8σ
+MOST_VALUE = 1e18  # any larger is a fill
+JERK_CADENCES, FLANK_CADENCES, JERK_MEDIANS = 3, 15, 7.0  # the last is 8σ for the image, and 5σ for the background
 
 
-def suspects(time: np.ndarray, quality: np.ndarray, centroids: Sequence[Centroids], time_system: str) -> np.ndarray:
-    """Near a warning or a jerk of the image, or at a time when many other stars dip."""
-    causes = np.sort(np.concatenate([[-np.inf, np.inf], time[quality & WARNING_BITS > 0], *map(_jerks, centroids)]))
+def suspects(time: np.ndarray, quality: np.ndarray, products: Sequence[Product], time_system: str) -> np.ndarray:
+    """Near a warning, or a jerk of the image or of the background, or at a time when many other stars dip."""
+    images = (product.centroids for product in products if product.centroids)
+    jerks = [_jerks(part.time, part.light * part.offset_arcsec) for part in images]
+    jerks += [_jerks(product.time, product.background[None]) for product in products if product.background is not None]
+    causes = np.sort(np.concatenate([[-np.inf, np.inf], time[quality & WARNING_BITS > 0], *jerks]))
     after = np.searchsorted(causes, time)
     return (np.minimum(causes[after] - time, time - causes[after - 1]) < REACH_D) | is_shared(time, time_system)
 
@@ -36,10 +41,11 @@ def _kepler_times() -> np.ndarray:
     return np.loadtxt(lines, delimiter=",").ravel()
 
 
-def _jerks(part: Centroids) -> np.ndarray:
-    """The times at which the light's moment about the target leaves its course. Short cadence is not looked at."""
-    if len(part.time) < 2 * FLANK_CADENCES or part.time[1] - part.time[0] < KEPLER_CADENCE_D / 2:
+def _jerks(time: np.ndarray, series: np.ndarray) -> np.ndarray:
+    """The times at which `series`, of shape (axes, times), leaves its course. Short cadence is not looked at."""
+    known = np.all(np.abs(series) < MOST_VALUE, axis=0)
+    if len(time := time[known]) < 2 * FLANK_CADENCES or time[1] - time[0] < KEPLER_CADENCE_D / 2:
         return np.zeros(0)
     taps = np.pad(np.full(JERK_CADENCES, 1 / JERK_CADENCES), (FLANK_CADENCES - JERK_CADENCES) // 2) - 1 / FLANK_CADENCES
-    size2 = sum(np.convolve(part.light * offset, taps, "valid") ** 2 for offset in part.offset_arcsec)
-    return part.time[FLANK_CADENCES // 2 + np.flatnonzero(size2 > JERK_MEDIANS**2 * np.median(size2))]
+    size2 = sum(np.convolve(axis[known], taps, "valid") ** 2 for axis in series)
+    return time[FLANK_CADENCES // 2 + np.flatnonzero(size2 > JERK_MEDIANS**2 * np.median(size2))]
