@@ -7,7 +7,7 @@ import numpy as np
 
 from fastmes.conditioning.flattening import unflattened
 from fastmes.conditioning.resolution import at_own_cadence, with_resolved
-from fastmes.conditioning.segments import Segment, fault, split, usable, with_masks
+from fastmes.conditioning.segments import Segment, covered_in, dips_of, fault, split, usable, with_masks
 from fastmes.conditioning.whitening import Whitened
 from fastmes.data.exposures import Exposures
 from fastmes.data.lightcurve import LightCurve
@@ -27,7 +27,7 @@ from fastmes.population.planet import Planet
 from fastmes.ses.corrected import Corrected, corrected
 from fastmes.ses.dips import DIP
 from fastmes.ses.noise import Noise, measure_noise
-from fastmes.ses.single_events import SingleEvents
+from fastmes.ses.single_events import SingleEvents, with_dip
 from fastmes.settings.config import Config
 
 
@@ -89,6 +89,17 @@ class StarContext:
 
     def without(self, planets: Sequence[Planet]) -> "StarContext":
         return self.hiding(planets).less(planets)
+
+    def plus(self, planet: Planet) -> "StarContext":
+        """With the planet's transits in the scores, and in the same noise. Its `segments` do not have them.
+
+        It is one trial of many, so it has no threads or clock of the star's.
+        """
+        segments = [scored.segment for scored in self.scores]
+        star = replace(self, shared_noise=self.noise, mapper=serial, clock=Clock())
+        parts = zip(self.scores, dips_of(planet, segments, self.host), covered_in(segments, [planet.mask]), strict=True)
+        vars(star)["scores"] = [with_dip(*part, self.config) for part in parts]
+        return star
 
     def _unmeasured(self) -> "StarContext":
         noise = vars(self).get("noise", self.shared_noise)

@@ -27,6 +27,7 @@ TARGETS = {
     "The mean with no options": 10,
 }
 KEPLER_STARS, INJECTIONS = 150_000, 40
+EXTRAS = {"Completeness": star_map, "P_planet": fastmes.add_significance, "fpp": fastmes.add_fpp}
 
 
 def whole(kic: int, shortest_d: float = 30.0, **options: Any) -> fastmes.Result:
@@ -116,36 +117,45 @@ def threads(workers: int) -> None:
 
 
 def injections(workers: int) -> None:
-    """What an injection of SNR 7.5 costs, as a share of a search of the same star. The quickest get no fit."""
+    """What an injection of SNR 7.5 costs, as a share of a search of the same star."""
     warm_up(significance=True)
     star = stars.context(stars.host(plain_star()).curve, fastmes.Config.named("default"))
     for period_d in COST_PERIODS_D:
         injector, rng = stars.injector(star, period_d), np.random.default_rng(0)
         planets = [injector.draw(7.5, rng).planet for _ in range(INJECTIONS)]
-        shares = [timed(partial(injector.recover, one), 1) / timed(partial(whole, plain_star()), 1) for one in planets]
-        print(f"{period_d:g} d: mean {np.mean(shares):.2f}, lower quartile {np.percentile(shares, 25):.2f}")
+        search = partial(whole, plain_star())
+        shares = [timed(partial(injector.recover_quickly, planet), 1) / timed(search, 1) for planet in planets]
+        print(f"{period_d:g} d: mean {np.mean(shares):.2f}")
+
+
+def significance(workers: int) -> None:
+    """P_planet over the search, at 10-400 d, in each third of the stars."""
+    warm_up(significance=True)
+    seconds = []
+    for kic in stars.all_stars():
+        results = list[fastmes.Result]()
+        search_s = timed(lambda k=kic, r=results: r.append(fastmes.search(stars.folder(k), period=(10, 400))), 1)
+        seconds.append([search_s, timed(partial(fastmes.add_significance, results[0]), 1)])
+    parts = [np.sum(seconds[first::3], axis=0) for first in range(3)]
+    print(f"All: {sum(parts)[1] / sum(parts)[0]:.1f}. Each third:", *(f"{part[1] / part[0]:.1f}" for part in parts))
 
 
 def kepler(workers: int) -> None:
-    """Core-hours for all of Kepler at 30-500 d, from the mean of the stars with a KOI, and of those with none."""
+    """Core-hours for all of Kepler with no options, from the mean of the stars with a KOI, and of those with none."""
     warm_up(significance=True)
     parts = {}
     for kic in stars.all_stars():
         results = list[fastmes.Result]()
-        whole_s = timed(lambda k=kic, r=results: r.append(whole(k)), 1)
-        vetting_s = sum(results[0].timing_s.get(stage, 0.0) for stage in ("vetting", "events"))
-        extras = [timed(partial(work, results[0]), 1) for work in (star_map, fastmes.add_significance)]
-        parts[kic] = [whole_s - vetting_s, vetting_s, *extras]
+        parts[kic] = [timed(lambda k=kic, r=results: r.append(fastmes.search(stars.folder(k))), 1)]
+        parts[kic] += [timed(partial(work, results[0]), 1) for work in EXTRAS.values()]
     with_koi = [kic for kic in parts if kic not in stars.planet_free()]
     share = len({row["kepid"] for row in stars.table("tables/koi_dr25.csv")}) / KEPLER_STARS
     means = [np.mean([parts[kic] for kic in kics], axis=0) for kics in (parts, stars.planet_free(), with_koi)]
     print(f"| Part | All {len(parts)} (s) | No KOI (s) | With a KOI (s) | Core-hours, if {share:.1%} have a KOI |")
-    for name, (every, plain, host) in zip(
-        ("Search", "Vetting", "Completeness", "Significance"), np.transpose(means), strict=True
-    ):
+    for name, (every, plain, host) in zip(("Search", *EXTRAS), np.transpose(means), strict=True):
         hours = KEPLER_STARS * (plain + share * (host - plain)) / 3600
         print(f"| {name} | {every:.2f} | {plain:.3f} | {host:.2f} | {hours:.1f} |")
 
 
 if __name__ == "__main__":
-    trials.main([table, first, memory, threads, injections, kepler], __doc__)
+    trials.main([table, first, memory, threads, injections, significance, kepler], __doc__)

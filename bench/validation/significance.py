@@ -1,6 +1,7 @@
 """Checks of P_planet: the tail's extrapolation, the fast injection, false alarms, and the scatter between seeds."""
 
 from functools import cache
+from itertools import product
 from time import process_time
 
 import numpy as np
@@ -62,6 +63,23 @@ def injection(workers: int) -> None:
         )
 
 
+def rigid_trial(kic: int, period_d: float) -> list:
+    rng, host = np.random.default_rng([kic, 4]), stars.host(kic)
+    injector = stars.injector(stars.context(host.curve, fastmes.Config()), period_d)
+    planets = filter(injector.is_rigid, (host.planet(period_d, rng.uniform(6, 9), rng)[0] for _ in range(4)))
+    pairs = ((injector.recover(planet), injector.recover_quickly(planet)) for planet in planets)
+    return [[trigger.imes if trigger else 0.0 for trigger in pair] for pair in pairs]
+
+
+def rigid(workers: int) -> None:
+    """Injections into the scores against those into the flux, wherever P_planet uses the first."""
+    tasks = list(product(stars.planet_free(stars.HALF), (1.5, 10.0, 60.0, 300.0)))
+    in_flux, in_scores = np.array(sum(trials.run("rigid", rigid_trial, tasks, workers), [])).T
+    print(f"{len(in_flux)} of {4 * len(tasks)} planets are put into the scores. Their IMES less that in the flux:")
+    print("5%, the median and 95%:", np.percentile(in_scores - in_flux, [5, 50, 95]).round(1))
+    print(f"Means: {in_scores.mean():.1f} and {in_flux.mean():.1f}")
+
+
 def fap_trial(preset: str, index: int) -> float:
     config = fastmes.Config.named(preset).updated({"significance": {"from_imes": 0.0}})
     curve = fastmes.simulate(quarters=2, seed=10_000 + index)
@@ -120,4 +138,4 @@ def paper_budget(workers: int) -> None:
 
 
 if __name__ == "__main__":
-    trials.main([tail, injection, fap, seeds, paper_budget], __doc__)
+    trials.main([tail, injection, rigid, fap, seeds, paper_budget], __doc__)

@@ -56,6 +56,7 @@ class Pulsation:
     spared_d: tuple[float, ...] = ()  # the periods of the rows of harmonics that were left in, the strongest first
     waves_d: tuple[float, ...] = ()  # and of those that were subtracted
     strongest_d: float = np.inf  # the period of the strongest mode
+    modes: int = 0
 
     def removed_from(self, segments: Sequence[Segment]) -> Sequence[Segment]:
         if not self.fluxes:
@@ -93,7 +94,8 @@ def fit_pulsation(segments: Sequence[Segment], config: Config, whole: Sequence[S
             break
         residuals, spectrum, lines = _look(segments, whole, blocks.split(model), config)
     # A sum of sinusoids is no model of a star that all but goes out.
-    return Pulsation(blocks.split(np.maximum(model, -0.9)), periods_d(lines.spared), periods_d(waves), strongest_d)
+    fluxes, modes = blocks.split(np.maximum(model, -0.9)), sum(len(bins) for _, bins in batches)
+    return Pulsation(fluxes, periods_d(lines.spared), periods_d(waves), strongest_d, modes)
 
 
 def _look(

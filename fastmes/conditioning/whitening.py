@@ -75,6 +75,10 @@ class Whitened:
         """Any series on the segment's cadences times the inverse covariance, with the gaps left out."""
         return self._on_data(self._inpainted_spectrum(series) * self.response**2)
 
+    def detrend(self, series: np.ndarray) -> np.ndarray:
+        """What detrending would leave of a faint signal on the segment's cadences."""
+        return self._on_data(spectrum_of(self._padded(series)) * self.high_pass)
+
     def gain(self, shape: np.ndarray) -> float:
         """SNR² of a dip of this shape and of unit depth, away from gaps. `shape` is symmetric, and of odd length."""
         return float(np.sum((zero_phase_response(shape, self.size) * self.response) ** 2) * 2 / self.size)

@@ -71,7 +71,7 @@ def _with_scenarios(result: Result, neighbours: Neighbours | None, contrast: Con
         numbers = scenarios_of(candidates[index], seen, result.star, around)
         if np.any([*numbers.values()]):
             numbers |= {name: result.config.significance.rate_factor * numbers[name] for name in PLANET_SCENARIOS}
-            odds[index] = _Odds(numbers, false_alarms(candidates[index], seen, star))
+            odds[index] = _Odds(numbers, false_alarms(candidates[index], seen, star, result.data("fpp").mission))
         else:
             notes.append(f"{FPP}no eclipse is like the signal at {candidates[index].period_d:.4f} d.")
     alone = {index: _assessed(candidates[index], own, 1.0) for index, own in odds.items()}

@@ -35,6 +35,7 @@ class SingleEvents:
     dips: np.ndarray  # of type DIP
     owner: np.ndarray  # for each cadence, the number of its dip, or NO_DIP
     exposure: float  # cadences, each weighted by its rate of glitches
+    under_depth: np.ndarray | None = None  # at each cadence, of the transits that were subtracted
 
     @lazy
     def counts(self) -> np.ndarray:
@@ -52,26 +53,45 @@ def revealed(scored: SingleEvents, dip: np.ndarray, under_depth: np.ndarray, con
 
     No model is perfect. So where a transit of `under_depth` was subtracted, a share of that is added to the errors.
     """
-    noise, cadences, rows = scored.whitened, scored.withheld, np.flatnonzero(scored.withheld)
-    if not len(rows):
+    noise, cadences = scored.whitened, scored.withheld
+    if not cadences.any():
         return scored
     change = (1 + noise.segment.flux) * (1 / np.maximum(1 - dip, LEAST_LIGHT) - 1) * scored.withheld
     outliers, _ = flux_outliers(noise.segment.flux + change, noise.good | cadences, config.outliers)
     shown = cadences & noise.segment.observed & ~outliers
     noise = noise.revealing(shown).plus(change).without_spikes(config.outliers, shown)
-    layer = layer_in(noise, scored.bank, scored.scales, config)
-    layer.widen_errors(rows, under_depth, config.glitches)
+    return _scored_again(replace(scored, whitened=noise, under_depth=under_depth), cadences, config)
+
+
+def with_dip(scored: SingleEvents, dip: np.ndarray, cadences: np.ndarray, config: Config) -> SingleEvents:
+    """With `dip` put into the flux, and the `cadences` around it scored again in the same noise."""
+    noise = scored.whitened
+    cadences = cadences & (scored.withheld | ~noise.segment.hidden)  # a strong event keeps its own
+    if not (cadences & noise.good).any():
+        return scored
+    noise = noise.plus(noise.detrend(-dip)).without_spikes(config.outliers, cadences)
+    kept = ~cadences[scored.dips["cadence"]]
+    owner = np.append(np.where(kept, np.cumsum(kept) - 1, NO_DIP), NO_DIP).astype(np.int32)[scored.owner]
+    owner[np.flatnonzero(cadences)] = NO_DIP
+    return _scored_again(replace(scored, whitened=noise, dips=scored.dips[kept], owner=owner), cadences, config)
+
+
+def _scored_again(scored: SingleEvents, cadences: np.ndarray, config: Config) -> SingleEvents:
+    """From `scored.whitened`, at `cadences` that no dip owns."""
+    layer, rows = layer_in(scored.whitened, scored.bank, scored.scales, config), np.flatnonzero(cadences)
+    if scored.under_depth is not None:
+        layer.widen_errors(rows, scored.under_depth, config.glitches)
     snr, weight = recycled(2, *scored.snr.shape)
     snr[:], weight[:] = scored.snr, scored.weight
     snr[rows], weight[rows] = layer.filtered.snr[rows], layer.filtered.weight[rows]
     scores, dips = Scores(snr, weight, scored.owner.copy()), scored.dips
     if config.glitches.model:
         new = take_dips(layer, cadences, True, scores, config)
-        new["under_depth"] = under_depth[new["cadence"]]
+        new["under_depth"] = 0 if scored.under_depth is None else scored.under_depth[new["cadence"]]
         dips = np.concatenate([dips, new], dtype=DIP)
     else:
         compress(snr, weight)
-    return replace(scored, whitened=noise, snr=snr, weight=weight, dips=dips, owner=scores.owner)
+    return replace(scored, snr=snr, weight=weight, dips=dips, owner=scores.owner)
 
 
 def _vetoed(segment: Segment, config: Config, whiten: Whiten) -> SingleEvents:

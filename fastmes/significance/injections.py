@@ -1,4 +1,4 @@
-"""The foreground: planets from the prior, put into the flux and searched for."""
+"""The foreground: planets from the prior, put into the star and searched for."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -36,6 +36,9 @@ NEAR = Ranges(np.array([[1.0, -3.0], [1.2, 3.0], [3.0, 3.0]]), np.array([0.85, 0
 EVERY = Ranges(np.array([[0.0, 0.0], *NEAR.edges, [0.0, np.inf]]), np.array([0.04, 0.66, 0.18, 0.12]))
 DEEPEST = 0.5
 SEEDS = 7  # on each side of the square of cells from which the search for an injection starts
+# A faint planet leaves the measured noise as it is, if that rests on so many independent scores, and has few modes that
+# could take part of the planet and few cadences in strong events, whose masks it could change.
+RIGID_FREEDOM, RIGID_MODES, RIGID_EVENT_SHARE = 2000.0, 20, 0.01
 
 
 @dataclass(frozen=True)
@@ -89,12 +92,29 @@ class Injector:
 
         Only segments with a transit are conditioned and scored again. From there it goes a real trigger's way.
         """
-        host, axis, config = self.star.host, self.star.axis, self.star.config
-        segments = with_planet(self.star.segments, planet, host)
+        segments = with_planet(self.star.segments, planet, self.star.host)
         star = replace(self.star.with_segments(segments), mapper=serial, clock=Clock())
         signal = self._proposal(star, planet)
-        signal = signal and confirmed(signal, star)
-        tolerance_d = max(config.significance.timing_durations * planet.duration_h / 24, axis.cadence_d)
+        return self._on_time(signal and confirmed(signal, star), planet)
+
+    def recover_quickly(self, planet: Planet) -> Trigger | None:
+        """The same, in the noise as it is wherever the planet would not change that."""
+        if not self.is_rigid(planet):
+            return self.recover(planet)
+        star = self.star.plus(planet)
+        return self._on_time(self._proposal(star, planet), planet)
+
+    def is_rigid(self, planet: Planet) -> bool:
+        """In the paper it never is, since a planet changes the correction that scores it."""
+        star = self.star
+        template = load_bank().nearest(planet.duration_h / 24 / star.axis.cadence_d)
+        events = np.mean([np.mean(scored.whitened.segment.hidden & ~scored.withheld) for scored in star.scores])
+        steady = star.noise.pulsation.modes <= RIGID_MODES and events < RIGID_EVENT_SHARE
+        return bool(star.config.glitches.model and steady and star.corrected.freedom[template] > RIGID_FREEDOM)
+
+    def _on_time(self, signal: Signal | None, planet: Planet) -> Trigger | None:
+        axis, settings = self.star.axis, self.star.config.significance
+        tolerance_d = max(settings.timing_durations * planet.duration_h / 24, axis.cadence_d)
         if not (signal and signal.peak) or timing_error_d(signal.planet, planet, axis.span_d) > tolerance_d:
             return None
         return Trigger(signal.peak, signal.planet)

@@ -68,7 +68,7 @@ class Odds:
     log_odds: float
     log_odds_error: float
     log_foreground_error: float
-    log_background_error: float
+    log_background_errors: tuple[float, float]  # from the scrambles with the trigger left in, and masked
     tails: tuple[TailFit, TailFit]
     ceiling: Ceiling
 
@@ -90,12 +90,14 @@ def odds(
     """Weigh the foreground against the two backgrounds at the trigger's `y`.
 
     `stray_rate` is that of planets that may have any score, so that no score is too high for a planet.
+    With no injections they alone count, and the odds are a lower bound.
     If `averaged`, each rate is its mean over the errors of the trials. Otherwise a trigger whose few injections happen
     to miss its score gets a P_planet near 0, and the low ones as a whole are too low.
     """
     tails = (fit_tail(tally.scrambles[0], tail_share), fit_tail(tally.scrambles[1], tail_share))
     (unmasked, unmasked_error), (masked, masked_error) = map(_background, tally.scrambles, tails, (y, y))
     tried, density, squares, rate, louder = tally.sums
+    tried = max(tried, 1)
     scale, strays = min(STRONGEST_Y / y, 1.0) ** FOREGROUND_SLOPE / tried, stray_rate / y / np.log(STRAY_Y_RANGE)
     foreground = density * scale + strays
     # An injection is the trigger only if no noise in the chunk beats it.
@@ -123,7 +125,10 @@ def odds(
 
     middle = len(_NODES) // 2
     centre = float(samples[middle, middle, middle])
-    errors = (scatter(samples), scatter(samples[:, middle, middle][:, None, None]), scatter(samples[middle][None]))
+    planets, left_in, left_out = (
+        scatter(np.moveaxis(samples, axis, 0)[:, middle, middle, None, None]) for axis in range(3)
+    )
+    errors = (scatter(samples), planets, (left_in, left_out))
     return Odds(float(expit(centre)), scatter(expit(samples)), centre, *errors, tails, ceiling)
 
 

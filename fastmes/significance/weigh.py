@@ -21,7 +21,7 @@ from fastmes.population.planet import Planet
 from fastmes.population.reference import POPULATIONS
 from fastmes.settings.config import Significance
 from fastmes.signals.restored import planet_of, removed_planets
-from fastmes.significance.budget import INJECTED, LEAST_INJECTIONS, MASKED, UNMASKED, Budget
+from fastmes.significance.budget import INJECTED, MASKED, UNMASKED, Budget
 from fastmes.significance.extrapolation import BIN_WIDTH, N_BINS, histogram
 from fastmes.significance.injections import Injector, rate_factor
 from fastmes.significance.odds import N_SUMS, STRONGEST_Y, TRIED, Ceiling, Odds, Tally, entropy_limit, false_alarm, odds
@@ -32,6 +32,7 @@ TEMPLATE_PRIOR_COST = 2.0  # typical CMES less y
 SCRAMBLES_PER_STREAM = 125
 MOST_GROWTH = 8  # of a batch of scrambles, as they go on
 DECIDED_SIGMAS = 2.0
+CERTAIN_LOG_ODDS = 10.0  # if strays alone reach these, injections could add nothing
 MEASURED_LOG_ERROR = 1.0  # a foreground with a greater error rests on one injection at most
 FEW_TRANSITS = 6
 FAP_PERIODS = 2000
@@ -104,6 +105,11 @@ class Trials:
         return Injector(masked, self.grid, self.window_d, self.wanders) if masked.scores else None
 
     @cached_property
+    def masked(self) -> Scrambler:
+        assert self.injector is not None
+        return Scrambler.of(self.injector.star, self.grid, self.wanders)
+
+    @cached_property
     def unmasked(self) -> Scrambler:
         """In the noise that the trigger was scored in."""
         assert self.injector is not None
@@ -145,10 +151,10 @@ def weigh_candidates(
             notes.append(f"{name} has no P_planet: with the signals masked, too little data is left to scramble.")
             continue
         tally, found = Tally(*(values[index] for values in state.values())), None
-        while any(batch := _next_batch(tally, found := _odds_so_far(tally, trials), trials.y, budget, settings)):
+        while any(batch := _next_batch(tally, found := _odds_so_far(tally, trials), budget, settings)):
             stream = partial(budget.stream, result.target, index)
-            _scramble(trials, tally, batch[0], stream)
-            _inject(trials, tally, batch[1], stream)
+            _scramble(trials, tally, batch, stream)
+            _inject(trials, tally, batch[INJECTED], stream)
             if checkpoint is not None:
                 checkpoint({key: values.copy() for key, values in state.items()})
             if progress is not None:
@@ -170,7 +176,7 @@ def weigh_candidates(
 
 
 def _odds_so_far(tally: Tally, trials: Trials) -> Odds | None:
-    if not tally.sums[TRIED]:
+    if not tally.scrambles.any():
         return None
     settings = trials.star.config.significance
     return odds(tally, trials.y, trials.stray_rate, settings.tail_share, trials.ceiling, settings.averaged)
@@ -187,54 +193,53 @@ def _done_and_most(tally: Tally, budget: Budget, settings: Significance) -> tupl
     return int(np.ceil(done / sizes).sum()), int(np.ceil(np.array(_most(budget, settings)) / sizes).sum())
 
 
-def _next_batch(tally: Tally, found: Odds | None, y: float, budget: Budget, settings: Significance) -> tuple[int, int]:
-    """How many scrambles of each kind, and how many injections, to run next."""
+def _next_batch(tally: Tally, found: Odds | None, budget: Budget, settings: Significance) -> list[int]:
+    """How many trials of each kind to run next."""
     most_scrambles, most_injections = _most(budget, settings)
-    done, least = int(tally.scrambles[0].sum()), settings.scrambles_per_batch
-    scrambles = min(least * min(done // least // 2 + 1, MOST_GROWTH), (most_scrambles + 1) // 2 - done)
-    injections = min(settings.injections_per_batch, most_injections - int(tally.sums[TRIED]))
-    if found is None and y > STRONGEST_Y:  # the scrambles alone nearly always decide
-        injections = min(injections, LEAST_INJECTIONS)
-    if found is not None:
-        clear = abs(found.log_odds) - DECIDED_SIGMAS * found.log_odds_error > np.log(1 / settings.decided - 1)
-        clear |= found.p_planet_err < settings.decided
-        clear &= found.log_foreground_error < MEASURED_LOG_ERROR
-        known, share = clear or found.log_odds_error <= settings.odds_error, settings.odds_error / np.sqrt(2)
-        if budget.scrambles is None and (known or found.log_background_error <= share):
-            scrambles = 0
-        # Once the background is as good as it will get, a far better foreground would be wasted.
-        enough = min(max(share, found.log_background_error / 2), MEASURED_LOG_ERROR / 2)
-        if budget.injections is None and (known or found.log_foreground_error <= enough):
-            injections = 0
-    return max(scrambles, 0), max(injections, 0)
+    least, tried = settings.scrambles_per_batch, int(tally.sums[TRIED])
+    sizes = [
+        min(least * min(done // least // 2 + 1, MOST_GROWTH), (most_scrambles + 1) // 2 - done)
+        for done in tally.scrambles.sum(axis=1).astype(int).tolist()
+    ]
+    sizes.append(min(settings.injections_per_batch, most_injections - tried))
+    wanted = _wanted(found, tried, settings) if found else (True, True, False)
+    fixed = (budget.scrambles, budget.scrambles, budget.injections)
+    return [max(size, 0) * bool(wants or count) for size, wants, count in zip(sizes, wanted, fixed, strict=True)]
 
 
-def _scramble(trials: Trials, tally: Tally, count: int, stream: Stream) -> None:
-    """Add `count` scrambles of each kind to the tally."""
-    assert trials.injector is not None
-    if not count:
-        return
-    scramblers = {UNMASKED: trials.unmasked, MASKED: Scrambler.of(trials.injector.star, trials.grid, trials.wanders)}
-    done = int(tally.scrambles[0].sum())
-    parts = [(kind, first) for kind in scramblers for first in range(0, count, SCRAMBLES_PER_STREAM)]
+def _wanted(found: Odds, injections: int, settings: Significance) -> tuple[bool, bool, bool]:
+    """Whether more trials of each kind would tell anything."""
+    margin = DECIDED_SIGMAS * found.log_odds_error
+    if not injections:
+        return False, False, found.log_odds - margin < CERTAIN_LOG_ODDS
+    clear = abs(found.log_odds) - margin > np.log(1 / settings.decided - 1) or found.p_planet_err < settings.decided
+    if (clear and found.log_foreground_error < MEASURED_LOG_ERROR) or found.log_odds_error <= settings.odds_error:
+        return False, False, False
+    share, background = settings.odds_error / np.sqrt(2), float(np.hypot(*found.log_background_errors))
+    # Beside a far greater error, a smaller one is not worth lowering.
+    unmasked, masked = (background > share and error > background / 2 for error in found.log_background_errors)
+    return unmasked, masked, found.log_foreground_error > min(max(share, background / 2), MEASURED_LOG_ERROR / 2)
+
+
+def _scramble(trials: Trials, tally: Tally, counts: Sequence[int], stream: Stream) -> None:
+    """Add so many scrambles of each kind to the tally."""
+    scramblers, done = {UNMASKED: trials.unmasked, MASKED: trials.masked}, tally.scrambles.sum(axis=1).astype(int)
+    parts = [(kind, first) for kind in scramblers for first in range(0, counts[kind], SCRAMBLES_PER_STREAM)]
 
     def scramble(part: tuple[int, int]) -> np.ndarray:
         kind, first = part
-        imes = scramblers[kind].best_imes(min(SCRAMBLES_PER_STREAM, count - first), stream(kind, done + first))
-        return histogram(imes - trials.offset)
+        count, rng = min(SCRAMBLES_PER_STREAM, counts[kind] - first), stream(kind, int(done[kind]) + first)
+        return histogram(scramblers[kind].best_imes(count, rng) - trials.offset)
 
-    for (kind, _), counts in zip(parts, trials.star.mapper(scramble, parts), strict=True):
-        tally.scrambles[kind] += counts
+    for (kind, _), added in zip(parts, trials.star.mapper(scramble, parts), strict=True):
+        tally.scrambles[kind] += added
 
 
 def _inject(trials: Trials, tally: Tally, count: int, stream: Stream) -> None:
-    """Add `count` injections. Only their draws need the star's own layout, whose memory then serves theirs."""
     injector, tried, snr = trials.injector, int(tally.sums[TRIED]), np.sqrt(trials.injected_y + TEMPLATE_PRIOR_COST)
     assert injector is not None
     draws = [injector.draw(snr, stream(INJECTED, tried + number)) for number in range(count)]
-    if draws:
-        injector.star.free_layout()
-    triggers = trials.star.mapper(lambda draw: injector.recover(draw.planet) if draw.rate > 0 else None, draws)
+    triggers = trials.star.mapper(lambda draw: injector.recover_quickly(draw.planet) if draw.rate > 0 else None, draws)
     for draw, trigger in zip(draws, triggers, strict=True):
         y = trigger.imes - trials.offset if trigger else None
         tally.add_injection(draw.rate, draw.louder_rate, y, trials.injected_y)
@@ -282,7 +287,7 @@ def _weighed(trials: Trials, tally: Tally, found: Odds) -> Candidate:
         background_masked=density(tally.scrambles[MASKED], found.tails[MASKED].total),
         tail=tails[UNMASKED],
         tail_masked=tails[MASKED],
-        foreground=density(tally.recovered, tally.sums[TRIED]),
+        foreground=density(tally.recovered, max(tally.sums[TRIED], 1)),
         n_scrambles=int(tally.scrambles.sum()),
         n_injections=int(tally.sums[TRIED]),
     )

@@ -95,6 +95,36 @@ def test_a_fast_injection_scores_as_a_whole_search(config):
         assert fast.imes == pytest.approx(whole.imes, abs=0.1)
 
 
+@pytest.mark.parametrize("sibling", [False, True])
+def test_an_injection_into_the_scores_agrees_with_one_into_the_flux(sibling):
+    curve = fastmes.simulate(quarters=12, seed=6)
+    others = [planet_of_snr(curve, 200, 7.7, 133.0, 4.0)] * sibling
+    star = star_of(with_planet(curve, others[0]) if sibling else curve, DEFAULT).without(others)
+    for period_d, duration_h in ((3.1, 2.0), (33.3, 1.5), (120.1, 6.0), (290.2, 12.0)):
+        planet, window_d = planet_of_snr(curve, 8, period_d, 150.0, duration_h), (0.995 * period_d, 1.005 * period_d)
+        injector = Injector(star, star.grid(window_d, one_chunk=True), window_d)
+        fainter = replace(planet, depth_ppm=0.85 * planet.depth_ppm)
+        quick, control = (injector.recover_quickly(one).imes for one in (planet, fainter))
+        assert injector.is_rigid(planet) and quick == pytest.approx(injector.recover(planet).imes, rel=0.06)
+        assert control < 0.85 * quick
+
+
+@pytest.mark.parametrize(("quarters", "modes", "config"), [(1, 0, DEFAULT), (8, 40, DEFAULT), (8, 0, PAPER)])
+def test_where_a_planet_would_change_the_noise_it_is_put_into_the_flux(quarters, modes, config):
+    curve = fastmes.simulate(quarters=quarters, seed=6)
+    waves = 3e-5 * np.sin(np.outer(curve.time, np.random.default_rng(0).uniform(10, 60, modes))).sum(axis=1)
+    star, planet = star_of(replace(curve, flux=curve.flux + waves), config), planet_of_snr(curve, 8, 9.0, 135.0, 4.0)
+    injector = Injector(star, star.grid((8.95, 9.05), one_chunk=True), (8.95, 9.05))
+    assert not injector.is_rigid(planet) and injector.recover_quickly(planet) == injector.recover(planet)
+
+
+def test_a_trigger_gets_injections_only_if_they_could_change_its_odds():
+    strong, faint = (fastmes.add_significance(result_for(snr, DEFAULT), candidates=0).candidates[0] for snr in (30, 7))
+    injected = fastmes.add_significance(result_for(30, DEFAULT), candidates=0, injections=8).candidates[0]
+    assert strong.evidence.n_injections == 0 < faint.evidence.n_injections
+    assert injected.evidence.n_injections == 8 and injected.p_planet == pytest.approx(strong.p_planet, abs=1e-4)
+
+
 def test_an_injection_with_the_wrong_timing_does_not_count():
     star = star_of(result_for(12).curve)
     injector = Injector(star, star.grid((21.2, 21.45), one_chunk=True), (21.2, 21.45))
@@ -188,7 +218,7 @@ def test_no_layout_outlives_its_use(monkeypatch):
     monkeypatch.setattr(fastmes.context, "connect", counted)
     curve = with_planet(CURVE, planet_of_snr(CURVE, 60, 5.3, 140.0, 4.0))
     fastmes.search(curve, period=(4, 8), significance=True, scrambles=100, injections=8)
-    assert max(counts) == 2  # the unmasked star, and either the masked one or an injection
+    assert max(counts) == 3  # the unmasked star, the masked one and an injection
 
 
 def test_the_odds_follow_the_planet_rate():
