@@ -19,6 +19,8 @@ PEAK_SHARE = 0.5  # of its height, down to which a peak reaches in the paper
 PEAK_DROP = 4.5  # and how far under its top it reaches in the model of evidence, where a peak may be far higher
 MOST_INTEGRATION_GAIN = 3.5  # IMES less MMES and prior; it would take 33 equal cells to pass it
 MOST_CLIMB = 6.0  # of the model of evidence, from a maximum of the plain fold to its own
+MANY_TRANSITS = 100  # from here no single transit can move a maximum, and only the integration adds to it
+LEAST_PEAK_SHARE = 0.8  # of its height; under that a low peak of noise would run into all its neighbours
 NEAR_CELLS = 4
 MOST_UNSPOILING = 8.0  # what the model gives a maximum of the plain fold, beyond its penalty
 
@@ -127,7 +129,7 @@ def _best_plain(fold: Fold, maxima: LocalMaxima, workspace: Workspace, room: np.
 def _best_weighed(fold: Fold, maxima: LocalMaxima, workspace: Workspace, room: np.ndarray, over_imes: float) -> Peak:
     """As `_best_plain`. A maximum is first weighed at its own cell, which makes its bound far tighter."""
     grid, best, bounds = fold.grid, _no_peak(over_imes), room[0]
-    lanes, weighed = workspace.lanes, room[1]
+    lanes, drops = workspace.lanes, room[1]  # a drop is zero until its maximum is weighed
     most_weighed(maxima, fold.freedom, bounds)
     for i in range(len(bounds)):
         bounds[i] += prior_offset(grid, maxima.number[i])
@@ -136,14 +138,16 @@ def _best_weighed(fold: Fold, maxima: LocalMaxima, workspace: Workspace, room: n
         if top < 0:
             return best
         number, phase = maxima.number[top], maxima.phase[top]
-        if not weighed[top] and maxima.mmes[top] < np.inf:
+        if not drops[top] and maxima.mmes[top] < np.inf:
             prior = grid.template_prior[prior_row(grid, number)]
             mmes = weigh_cell(fold, period_ticks(grid, number), float(phase), prior, lanes)
-            bounds[top], weighed[top] = mmes + prior_offset(grid, number) + MOST_CLIMB, True
+            few = lanes.observed[0] < MANY_TRANSITS
+            bounds[top] = mmes + prior_offset(grid, number) + (MOST_CLIMB if few else MOST_INTEGRATION_GAIN)
+            drops[top] = PEAK_DROP if few else min(PEAK_DROP, (1 - LEAST_PEAK_SHARE) * max(mmes, 1.0))
             continue
         for i in range(len(bounds)):
             bounds[i] = -np.inf if maxima.number[i] == number and maxima.phase[i] == phase else bounds[i]
-        number, phase, mmes, integral = _integrate(fold, number, phase, PEAK_DROP, 1.0, workspace)
+        number, phase, mmes, integral = _integrate(fold, number, phase, drops[top] or PEAK_DROP, 1.0, workspace)
         prior, template = grid.template_prior[prior_row(grid, number)], 0
         fine_number, fine_phase, mmes = _between_cells(fold, number, phase, prior, lanes)
         imes = max(integral, mmes - np.log(N_SHIFTS)) + prior_offset(grid, number)

@@ -27,7 +27,7 @@ PRESETS: dict[str, dict[str, Any]] = {
             "typical_ceiling": True,
             "averaged": True,
             "decided": 0.01,
-            "scrambles_per_batch": 125,
+            "scrambles_per_batch": 50,
             "injections_per_batch": 8,
         },
     },

@@ -23,6 +23,7 @@ from fastmes.ses.glitches import LONE_PRIOR, like_glitches
 DIP_SNRS = np.arange(0, 60, 0.2)  # at which the odds of a glitch are tabulated
 TOTAL_SNRS = np.array([4, 6, 7, 8, 9, 10, 11.5, 13.5, 16, 20, 28, 45, 100.0])  # and those at which IMES is worked out
 MOST_DOUBTED = 24  # transits; the doubt on a longer train is scaled from so many
+ENOUGH_TRANSITS = 100  # observed; of a longer train only every second, third or later one is looked up
 SHAPE_POWER = 0.8  # the mean square of a transit of unit depth
 CELLS_A_CADENCE = 0.25  # of its duration, that fit a transit about as well as its best cell
 _NOISE = np.random.default_rng(0).standard_normal((256, MOST_DOUBTED), dtype=np.float32)
@@ -71,10 +72,11 @@ class Detector:
         star, response, bank = self.star, self.response, load_bank()
         cadences = np.minimum(orbits.duration_d, LONGEST_DUTY_CYCLE * orbits.period_d) / star.axis.cadence_d
         template = np.abs(np.log(cadences[:, None] / bank.duration_cadences)).argmin(axis=1)
-        variance = self._variances(orbits, template)
-        total = variance.sum(axis=1) + 1e-30
+        each = max(int(star.observed_d / orbits.period_d / ENOUGH_TRANSITS), 1)
+        variance = self._variances(orbits, template, each)
+        total = each * variance.sum(axis=1) + 1e-30
         prior = period_prior(np.array(orbits.period_d), star.densities, star.config.peaks)
-        cmes, freedom = self._cmes(np.sqrt(variance / total[:, None]), template), star.series.freedom[template]
+        cmes, freedom = self._cmes(np.sqrt(variance / total[:, None]), template, each), star.series.freedom[template]
         # The planet raises the noise that it is scored in, and the search gives back only a part of that.
         imes = freedom * np.log1p(np.maximum(cmes, 0) / freedom) + prior + response.gain
         snr = _first_crossing(imes, least_imes)
@@ -84,22 +86,22 @@ class Detector:
         unit *= np.minimum(bank.duration_cadences[-1] / cadences, 1) ** response.long_power
         return Needs(unit, snr, np.hypot(1, response.scatter_share * np.minimum(snr, TOTAL_SNRS[-1])))
 
-    def _variances(self, orbits: Orbits, template: np.ndarray) -> np.ndarray:
-        """Shape (orbits, transits). It is zero where nothing was observed."""
+    def _variances(self, orbits: Orbits, template: np.ndarray, each: int) -> np.ndarray:
+        """Shape (orbits, transits), of one transit in `each`. It is zero where nothing was observed."""
         series, axis = self.star.series, self.star.axis
-        number = np.arange(int(axis.span_d / orbits.period_d) + 1)
-        tick = ((orbits.phase[:, None] + number) * orbits.period_d / axis.tick_d).astype(int)
+        number = np.arange(0, int(axis.span_d / orbits.period_d) + 1, each)
+        tick = ((each * orbits.phase[:, None] + number) * orbits.period_d / axis.tick_d).astype(int)
         codes = series.codes.take(tick, mode="clip") * (tick < axis.n_ticks)
         lanes = self._lanes[template[:, None], codes & ((1 << SHIFT_BITS) - 1)]
         return series.table[codes >> SHIFT_BITS, VARIANCE, lanes].astype(float)
 
-    def _cmes(self, shares: np.ndarray, template: np.ndarray) -> np.ndarray:
-        """Shape (TOTAL_SNRS, orbits). `shares` is what each transit has of its orbit's SNR."""
+    def _cmes(self, shares: np.ndarray, template: np.ndarray, each: int) -> np.ndarray:
+        """Shape (TOTAL_SNRS, orbits). `shares` is what one transit in `each` has of its orbit's SNR."""
         config, stride = self.star.config, -(-shares.shape[1] // MOST_DOUBTED)
         # Each transit is a witness by its SNR², up to 1. Only the strongest few can have an excess that matters.
         strongest = np.sort(shares)[:, -config.peaks.min_transits :]
         excess = np.maximum((TOTAL_SNRS[:, None, None] * strongest) ** 2 - 1, 0).sum(axis=-1)
-        witnesses = TOTAL_SNRS[:, None] ** 2 * np.sum(shares**2, axis=1) - excess
+        witnesses = TOTAL_SNRS[:, None] ** 2 * each * np.sum(shares**2, axis=1) - excess
         # The noise that moves the total is left to `Needs.chance`. The rest moves the transits against each other.
         shares = shares[:, ::stride].astype(np.float32)
         noise = _NOISE[np.arange(len(shares)) % len(_NOISE), : shares.shape[1]] * (shares > 0)
@@ -111,7 +113,7 @@ class Detector:
             tempered = shares * (config.glitches.match_snr / np.maximum(snr, config.glitches.match_snr)) ** 2
             cmes = np.einsum("lot,lot->lo", tempered, snr) ** 2 / (np.einsum("lot,ot->lo", tempered, shares) + 1e-30)
         doubt = self._doubt.take(step + len(DIP_SNRS) * template[:, None].astype(np.int32)).sum(axis=-1)
-        return (cmes - stride * doubt) * (witnesses > config.peaks.min_transits - 0.5)
+        return (cmes - each * stride * doubt) * (witnesses > config.peaks.min_transits - 0.5)
 
     @lazy
     def _doubt(self) -> np.ndarray:
