@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastmes.conditioning.outliers import distance_to
-from fastmes.kernels.jit import kernel
+from fastmes.kernels.jit import inlined, kernel
 from fastmes.kernels.runs import runs_of
 from fastmes.kernels.simd import load, splat, store, total
 
@@ -13,7 +13,7 @@ from fastmes.kernels.simd import load, splat, store, total
 REACH = 96
 # The filter has no power at zero frequency, so a long gap is singular without this share of the diagonal.
 RIDGE = 1e-9
-TILE = 32  # equations that are updated together
+TILE, BLOCK = 16, 4  # equations, and columns, that are updated together
 
 
 def gap_runs(good: np.ndarray) -> np.ndarray:
@@ -72,41 +72,82 @@ def inpainter(good: np.ndarray, inverse: np.ndarray) -> Inpainter:
     for i in range(len(good)):
         holes[count] = i
         count += 0 < distance[i] <= REACH
-    for i in range(count, count + TILE):
-        holes[i] = len(good) + band + 1
-    two_sided = np.zeros(((2 * band + 1) // TILE + 1) * TILE)
+    for i in range(TILE):
+        holes[count + i] = len(good) + band + TILE
+    two_sided = np.zeros(((2 * band + 1) // TILE + 2) * TILE)
     for lag in range(band + 1):
         two_sided[band - lag] = two_sided[band + lag] = inverse[lag]
 
     first = np.empty(count, dtype=np.int64)  # each hole's first neighbour
-    column, stop = np.empty(count, dtype=np.int64), np.empty(count, dtype=np.int64)
+    column, stop = np.empty(count + BLOCK, dtype=np.int64), np.empty(count + BLOCK, dtype=np.int64)
     stored = low = high = 0
-    for j in range(count):
-        while holes[j] - holes[low] > band:
-            low += 1
-        while holes[high + 1] - holes[j] <= band:
-            high += 1
-        first[j], column[j], stop[j] = low, stored - j // TILE * TILE, (high // TILE + 1) * TILE
-        stored = column[j] + stop[j]
+    for block in range(0, count, BLOCK):
+        for j in range(block, min(block + BLOCK, count)):
+            while holes[j] - holes[low] > band:
+                low += 1
+            while holes[high + 1] - holes[j] <= band:
+                high += 1
+            first[j] = low
+        for j in range(block, block + BLOCK):
+            column[j], stop[j] = stored - j // TILE * TILE, (high // TILE + 1) * TILE
+            stored = column[j] + stop[j]
 
-    memory, diagonal, scale = np.empty(stored + TILE), np.empty(count), 0.0
+    memory, diagonal = np.empty(stored + TILE), np.empty(count)
     factor = memory[-np.int64(memory.ctypes.data) // 8 % TILE :]  # so that no load straddles two cache lines
-    for j in range(count):
-        for i in range(j // TILE * TILE, stop[j]):
-            factor[np.uintp(column[j] + i)] = two_sided[np.uintp(band + min(abs(holes[i] - holes[j]), band + 1))]
-        for tile in range(j // TILE * TILE, stop[j], TILE):
-            left = load(factor, column[j] + tile, TILE)
-            for k in range(first[max(tile, j)], j):
-                at = column[np.uintp(k)]
-                left = left - load(factor, at + tile, TILE) * splat(factor[np.uintp(at + j)], TILE)
-            if tile <= j:
-                store(factor, column[j] + tile, left)
-                scale = 1 / np.sqrt(max(factor[column[j] + j] + RIDGE * inverse[0], RIDGE * inverse[0]))
-            store(factor, column[j] + tile, left * splat(scale, TILE))
-        for i in range(j // TILE * TILE, j + 1):
-            factor[np.uintp(column[j] + i)] = 0
-        diagonal[j] = scale
-    return Inpainter(good, band, two_sided, holes[:count], column, stop, factor, diagonal)
+    for block in range(0, count, BLOCK):
+        for tile in range(block // TILE * TILE, stop[block], TILE):
+            for j in range(block, block + BLOCK):
+                _fill_tile(two_sided, band, holes, tile, j, factor, column[j] + tile)
+            _update_tile(factor, column, tile, block, first[max(tile, block)])
+        for j in range(block, min(block + BLOCK, count)):
+            diagonal[j] = _finish_column(factor, column, stop[j], block, j, RIDGE * inverse[0])
+    return Inpainter(good, band, two_sided[:-TILE], holes[:count], column, stop, factor, diagonal)
+
+
+@inlined
+def _fill_tile(
+    two_sided: np.ndarray, band: int, holes: np.ndarray, tile: int, j: int, factor: np.ndarray, at: int
+) -> None:
+    """With the inverse covariance between hole `j` and the holes of the tile."""
+    lag = holes[tile] - holes[j]
+    if holes[tile + TILE - 1] - holes[tile] == TILE - 1 and abs(lag) <= band:  # within one gap
+        store(factor, at, load(two_sided, band + lag, TILE))
+    else:
+        for i in range(TILE):
+            lag = min(abs(holes[np.uintp(tile + i)] - holes[j]), band + 1)
+            factor[np.uintp(at + i)] = two_sided[np.uintp(band + lag)]
+
+
+@inlined
+def _update_tile(factor: np.ndarray, column: np.ndarray, tile: int, block: int, first: int) -> None:
+    """Take the columns from `first` up to the block out of one tile of its own, which so share each load."""
+    a, b = load(factor, column[block] + tile, TILE), load(factor, column[block + 1] + tile, TILE)
+    c, d = load(factor, column[block + 2] + tile, TILE), load(factor, column[block + 3] + tile, TILE)
+    for k in range(first, block):
+        earlier, at = load(factor, column[np.uintp(k)] + tile, TILE), np.uintp(column[np.uintp(k)] + block)
+        a, b = a - earlier * splat(factor[at], TILE), b - earlier * splat(factor[at + np.uintp(1)], TILE)
+        c, d = c - earlier * splat(factor[at + np.uintp(2)], TILE), d - earlier * splat(factor[at + np.uintp(3)], TILE)
+    store(factor, column[block] + tile, a)
+    store(factor, column[block + 1] + tile, b)
+    store(factor, column[block + 2] + tile, c)
+    store(factor, column[block + 3] + tile, d)
+
+
+@inlined
+def _finish_column(factor: np.ndarray, column: np.ndarray, stop: int, block: int, j: int, ridge: float) -> float:
+    """Take out the earlier columns of its own block, and scale it. Returns its inverted diagonal."""
+    scale = 0.0
+    for tile in range(j // TILE * TILE, stop, TILE):
+        left = load(factor, column[j] + tile, TILE)
+        for k in range(block, j):
+            left = left - load(factor, column[k] + tile, TILE) * splat(factor[np.uintp(column[k] + j)], TILE)
+        if tile <= j:
+            store(factor, column[j] + tile, left)
+            scale = 1 / np.sqrt(max(factor[column[j] + j] + ridge, ridge))
+        store(factor, column[j] + tile, left * splat(scale, TILE))
+    for i in range(j // TILE * TILE, j + 1):
+        factor[np.uintp(column[j] + i)] = 0
+    return scale
 
 
 @kernel

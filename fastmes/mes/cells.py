@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastmes.bank.templates import N_ROWS, N_SHIFTS, N_SHORT, N_TEMPLATES
+from fastmes.bank.templates import EXCLUDED, N_ROWS, N_SHIFTS, N_SHORT, N_TEMPLATES
 from fastmes.kernels.jit import inlined, kernel
 from fastmes.kernels.simd import LANES, join, largest, load, maximum, splat, store, total
 from fastmes.mes.grid import PRIOR_STEP, Grid, Packed
@@ -174,11 +174,11 @@ def fold_cell(
         row, shift = (code >> SHIFT_BITS) * ROW_LENGTH, code & SHIFT_MASK
         s, v = row + SCORE * N_ROWS, row + VARIANCE * N_ROWS
         s0 += first_lanes(table, s, shift)
-        s1 += load(table, s + 2 * LANES, LANES)
-        s2 += load(table, s + 3 * LANES, LANES)
         v0 += first_lanes(table, v, shift)
-        v1 += load(table, v + 2 * LANES, LANES)
-        v2 += load(table, v + 3 * LANES, LANES)
+        if prior[LANES] > EXCLUDED:  # at short periods the others are too long, and reading them takes most of the time
+            s1, v1 = s1 + load(table, s + 2 * LANES, LANES), v1 + load(table, v + 2 * LANES, LANES)
+        if prior[2 * LANES] > EXCLUDED:
+            s2, v2 = s2 + load(table, s + 3 * LANES, LANES), v2 + load(table, v + 3 * LANES, LANES)
     for i in range(count):  # a loop of its own, so that the sums fit the registers
         code = codes[np.uintp(start + i * period)]
         x = xi.rows[np.uintp(code >> SHIFT_BITS)] * N_ROWS

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastmes.bank.templates import N_ROWS, N_TEMPLATES
+from fastmes.bank.templates import EXCLUDED, N_ROWS, N_TEMPLATES
 from fastmes.conditioning.outliers import median_of
 from fastmes.kernels.buffers import recycled
 from fastmes.kernels.jit import inlined, kernel
@@ -60,9 +60,11 @@ def weigh_cell(fold: Fold, period: float, phase: float, prior: np.ndarray, lanes
     _leave_out(fold, start, period, count, lanes)
     _doubt(fold, start, period, count, lanes)
     for first in range(0, N_TEMPLATES, LANES):
-        depth, clear_depth = _gather(fold, start, period, count, first, lanes)
         store(lanes.cmes, first, _all(0.0))
         store(lanes.depth, first, _all(0.0))
+        if first and prior[first] == EXCLUDED:
+            continue
+        depth, clear_depth = _gather(fold, start, period, count, first, lanes)
         # One missing transit can take the mean depth to zero, so the depth of the clear ones is tried too.
         for _ in range(1 + (largest(clear_depth) > 0)):
             _climb_depth(depth, count, fold.rules, first, lanes)

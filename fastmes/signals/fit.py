@@ -179,24 +179,29 @@ def _linearised(
         # Counted from the χ² of no transit, so that a segment without one adds nothing.
         chi2 += model @ (blued + noise.blued)
         gradient -= part @ blued[rows]
-        curvature += part @ banded_product(noise.inverse, rows, np.ascontiguousarray(part.T))
+        curvature += banded_form(noise.inverse, rows, np.ascontiguousarray(part))
     return chi2, gradient, curvature
 
 
 @kernel
-def banded_product(inverse: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """The inverse covariance, from its lags, times `columns` that are zero but at the rising `rows`."""
-    product, first = np.zeros(columns.shape), 0
+def banded_form(inverse: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """`columns` times the inverse covariance times their transpose. They are zero but at the rising `rows`."""
+    count, first = len(columns), 0
+    form, weights = np.zeros((count, count)), np.empty(len(inverse))
     for i in range(len(rows)):
         while rows[i] - rows[first] >= len(inverse):
             first += 1
-        for j in range(first, len(rows)):
-            if rows[j] - rows[i] >= len(inverse):
-                break
-            weight = inverse[abs(rows[j] - rows[i])]
-            for column in range(columns.shape[1]):
-                product[i, column] += weight * columns[j, column]
-    return product
+        for j in range(i + 1 - first):
+            weights[j] = inverse[np.uintp(rows[i] - rows[np.uintp(first + j)])]
+        weights[i - first] /= 2  # the diagonal is in both halves
+        for one in range(count):
+            earlier = 0.0
+            for j in range(i + 1 - first):
+                earlier += weights[j] * columns[one, np.uintp(first + j)]
+            for other in range(count):
+                form[one, other] += earlier * columns[other, i]
+                form[other, one] += earlier * columns[other, i]
+    return form
 
 
 def matched(noise: Whitened, transit: Planet, host: Star) -> tuple[float, float]:

@@ -9,7 +9,7 @@ from science_helpers import days, detections, gaussian, white, with_planet
 import fastmes
 from fastmes import context
 from fastmes.population.planet import Planet
-from fastmes.signals.fit import banded_product
+from fastmes.signals.fit import banded_form
 from fastmes.signals.loop import ROUNDS
 
 SUN = fastmes.Star(radius=1, mass=1)
@@ -27,7 +27,7 @@ def test_the_fits_curvature_equals_the_dense_product():
     rng = np.random.default_rng(0)
     inverse, rows, columns = rng.normal(size=9), np.sort(rng.choice(80, 25, replace=False)), rng.normal(size=(25, 5))
     dense = np.append(inverse, np.zeros(80))[np.abs(np.subtract.outer(rows, rows))]
-    np.testing.assert_allclose(banded_product(inverse, rows, columns), dense @ columns)
+    np.testing.assert_allclose(banded_form(inverse, rows, columns.T.copy()), columns.T @ dense @ columns)
 
 
 @pytest.mark.parametrize("count", [0, 1, 4, 9])

@@ -39,7 +39,9 @@ CELLS_OVER_FLOOR, MOST_SHARE_OVER_FLOOR = 30, 0.4
 LEAST_TUNED_TRANSITS = 3
 CEILINGS_FROM_RATIO = 1.02  # a narrower band has too few periods to repay making them
 SPARSE_SHARE = 0.6  # of the span that is observed, under which gaps are passed over
-ALWAYS_REFINED = 24  # seeds in a band; a narrow search so stays exact far below the usual level
+# So many seeds in a band, which keeps a narrow search exact far below the usual level. Where each is a costly sum of
+# many transits, it is as many as have so many transits together, but no fewer than the least.
+ALWAYS_REFINED, REFINED_TRANSITS, LEAST_REFINED = 24, 2400, 5
 _NO_SEED = -1e9
 
 
@@ -126,9 +128,11 @@ def screen(band: Band, grid: Grid, settings: Screen) -> Seeds:
 
 def promising(seeds: Seeds, grid: Grid, settings: Screen) -> np.ndarray:
     """Each chunk's best seed, and all that could hide a peak of `complete_from`."""
-    reach = (seeds.snr / settings.efficiency) ** 2 + seeds.log_prior + grid.prior_offset(grid.period_d(seeds.number))
+    period_d = grid.period_d(seeds.number)
+    reach = (seeds.snr / settings.efficiency) ** 2 + seeds.log_prior + grid.prior_offset(period_d)
+    count = np.clip(int(REFINED_TRANSITS * period_d.max(initial=0) / grid.axis.span_d), LEAST_REFINED, ALWAYS_REFINED)
     chosen = seeds.leads | (reach >= settings.complete_from)
-    chosen[np.argsort(-reach, kind="stable")[:ALWAYS_REFINED]] = True
+    chosen[np.argsort(-reach, kind="stable")[:count]] = True
     return chosen
 
 
