@@ -132,7 +132,7 @@ def passes_vetoes(values: np.ndarray, rules: Rules) -> int:
         score, variance = score + values[i, SCORE], variance + values[i, VARIANCE]
     if observed < rules.min_transits or observed < rules.min_observed_share * len(values) or score <= 0:
         return 0
-    for i in range(len(values)):
+    for i in range(len(values) if rules.depth_p else 0):
         single, rest = values[i, VARIANCE], variance - values[i, VARIANCE]
         if single > 0 and rest > 0:
             rest_score = score - values[i, SCORE]
