@@ -25,7 +25,7 @@ from fastmes.survey.bins import rate_in
 from fastmes.survey.maps import CANDIDATE, Box, Survey
 from tests.campaign_harness import FASTMES, completed
 
-ECLIPSED, EMPTY, OVERDRAW = 1800, 2400, 6  # the pool's stars
+ECLIPSED, EMPTY, OVERDRAW = 5400, 2400, 6  # the pool's stars
 PIECE_D = 44.0
 SURVEYS, SURVEY_STARS, COMPARED = 400, 700, 40
 # The population shares nothing with the package's: its rates are a power law, and its planets come in flat systems.
@@ -82,7 +82,7 @@ def system_of(kic: int, rng: np.random.Generator) -> list[tuple[Body, float]]:
 def pool_systems() -> tuple[list[tuple[int, list]], float]:
     """And the share of stars that have one. They are picked evenly from a larger draw that is sorted by host and
     size, so that the pool's own luck adds less to the bias."""
-    rng, drawn, tries = np.random.default_rng(62), [], 0
+    rng, drawn, tries = np.random.default_rng(72), [], 0
     while len(drawn) < OVERDRAW * ECLIPSED:
         kic, tries = dwarfs()[tries % len(dwarfs())], tries + 1
         if bodies := system_of(kic, rng):
@@ -108,7 +108,7 @@ def piece_of(curve: fastmes.LightCurve, rng: np.random.Generator) -> tuple[np.nd
 
 def write_member(number: int, folder: Path) -> None:
     """Two pieces of its host. Copies of whole quarters would share their false signals, and match each other."""
-    (kic, bodies), rng = member(number), np.random.default_rng([64, number])
+    (kic, bodies), rng = member(number), np.random.default_rng([74, number])
     curve = stars.host(kic).curve
     (early, first), (late, second) = piece_of(curve, rng), piece_of(curve, rng)
     time = rng.uniform(200, 1400) + np.append(early, late + PIECE_D + 1)
@@ -157,7 +157,7 @@ def rates_of(folder: Path, boxes: list[Box]) -> list[dict]:
 
 def survey_trial(campaign: Path, index: int) -> list[dict]:
     with TemporaryDirectory() as scratch:
-        survey_of(campaign, np.random.default_rng([63, index]), Path(scratch))
+        survey_of(campaign, np.random.default_rng([73, index]), Path(scratch))
         found = rates_of(Path(scratch), [*BINS.values()])
         plain = by_detections(store.Store(Path(scratch))) if index < COMPARED else [(np.nan, np.nan)] * len(found)
     return [
