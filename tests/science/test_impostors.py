@@ -100,6 +100,12 @@ def gaia_table(path, *stars):
     return path
 
 
+def test_a_neighbours_motion_that_is_no_number_is_refused(faint, tmp_path):
+    (path := tmp_path / "gaia.csv").write_text("ra,dec,phot_g_mean_mag,pmra,pmdec\n10,20,12,(3.2),1\n10,20.1,15,5,4\n")
+    with pytest.raises(fastmes.InputError, match="line 2.*pmra"):
+        fastmes.add_fpp(faint, neighbours=path)
+
+
 def test_an_empty_sky_and_a_contrast_curve_lower_it_and_a_neighbour_raises_it(faint, tmp_path):
     (contrast := tmp_path / "speckle.csv").write_text("0.05,0\n0.2,6\n1,9\n12,12\n")
     usual, empty, beside, imaged = (

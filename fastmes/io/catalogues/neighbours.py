@@ -68,8 +68,9 @@ def read_neighbours(path: str | os.PathLike[str]) -> NeighbourTable:
     ra_deg, dec_deg, _ = (
         sheet.numbers(required(sheet, NEIGHBOUR_COLUMNS, name, "--neighbours")) for name in [*NEIGHBOUR_COLUMNS][:3]
     )
-    east, north = (sheet.optional(NEIGHBOUR_COLUMNS[name]) for name in ("pmra", "pmdec"))
-    if east is not None and north is not None and sheet.find(("photgmeanmag", "raicrs")) is not None:
+    motions = [column for name in ("pmra", "pmdec") if (column := sheet.find(NEIGHBOUR_COLUMNS[name])) is not None]
+    if len(motions) == 2 and sheet.find(("photgmeanmag", "raicrs")) is not None:
+        east, north = map(sheet.numbers, motions)
         ra_deg = ra_deg - GAIA_YEARS * np.nan_to_num(east) / 3.6e6 / np.cos(np.radians(dec_deg))
         dec_deg = dec_deg - GAIA_YEARS * np.nan_to_num(north) / 3.6e6
     magnitudes = np.array([_first_known(sheet, keys) for keys in (_BROAD + _RED, _RED + _BROAD)])
