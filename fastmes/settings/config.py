@@ -328,7 +328,7 @@ class Significance(Group):
 
     from_imes: float | None = within(None, -100, 1e6)  # weaker triggers get no P_planet; if none, those under marginal
     odds_error: float = within(0.3, 0.01, 10)  # work stops when the log of the odds is known this well
-    decided: float = within(0.001, 1e-12, 0.4)  # or when P_planet is known this well, or is clearly this near to 0 or 1
+    decided: float = within(0.001, 1e-12, 0.4)  # or when P_planet itself is
     scrambles_per_batch: int = within(500, 50, 10**5)  # of each kind, between the first looks at the odds
     injections_per_batch: int = within(16, 1, 10**4)  # between two looks at the odds
     max_scrambles: int = within(40_000, 200, 10**8)  # for one trigger

@@ -165,7 +165,7 @@ def _background(counts: np.ndarray, tail: TailFit, y: float) -> tuple[float, flo
     if y >= tail.start:
         far = min(y, FAR_FACTOR * BIN_WIDTH * (np.flatnonzero(counts)[-1] + 1) + tail.start)
         beyond = max(GAUSSIAN_SLOPE - tail.slope, 0.0) * (y - far)
-        return float(tail.log_density(y) - beyond), tail.log_error(min(y, max(far, STRONGEST_Y)))
+        return float(tail.log_density(y) - beyond), tail.log_error(far)
     near = np.abs((np.arange(N_BINS) + 0.5) * BIN_WIDTH - y) < EMPIRICAL_WIDTH
     count = counts[near].sum() + 0.5
     return np.log(count / tail.total / (near.sum() * BIN_WIDTH)), count**-0.5

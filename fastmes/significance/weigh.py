@@ -31,8 +31,7 @@ WIDEST_WINDOW_SHARE = 0.012  # of the period; a whole chunk at a short period wo
 TEMPLATE_PRIOR_COST = 2.0  # typical CMES less y
 SCRAMBLES_PER_STREAM = 125
 MOST_GROWTH = 8  # of a batch of scrambles, as they go on
-DECIDED_SIGMAS = 2.0
-CERTAIN_LOG_ODDS = 10.0  # if strays alone reach these, injections could add nothing
+CERTAIN_LOG_ODDS, CERTAIN_SIGMAS = 10.0, 2.0  # if strays alone reach these, injections could add nothing
 MEASURED_LOG_ERROR = 1.0  # a foreground with a greater error rests on one injection at most
 FEW_TRANSITS = 6
 FAP_PERIODS = 2000
@@ -209,11 +208,10 @@ def _next_batch(tally: Tally, found: Odds | None, budget: Budget, settings: Sign
 
 def _wanted(found: Odds, injections: int, settings: Significance) -> tuple[bool, bool, bool]:
     """Whether more trials of each kind would tell anything."""
-    margin = DECIDED_SIGMAS * found.log_odds_error
     if not injections:
-        return False, False, found.log_odds - margin < CERTAIN_LOG_ODDS
-    clear = abs(found.log_odds) - margin > np.log(1 / settings.decided - 1) or found.p_planet_err < settings.decided
-    if (clear and found.log_foreground_error < MEASURED_LOG_ERROR) or found.log_odds_error <= settings.odds_error:
+        return False, False, found.log_odds - CERTAIN_SIGMAS * found.log_odds_error < CERTAIN_LOG_ODDS
+    clear = found.p_planet_err < settings.decided and found.log_foreground_error < MEASURED_LOG_ERROR
+    if clear or found.log_odds_error <= settings.odds_error:
         return False, False, False
     share, background = settings.odds_error / np.sqrt(2), float(np.hypot(*found.log_background_errors))
     # Beside a far greater error, a smaller one is not worth lowering.
