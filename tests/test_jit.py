@@ -1,8 +1,13 @@
+import gc
 import os
 import subprocess
 import sys
 
+import numba
 import pytest
+
+import fastmes
+from fastmes.kernels.jit import Kernel
 
 FILES = {
     "constants.py": "import numpy as np\nSCALE = 2\nTABLE = np.array([10, 20])\n",
@@ -86,3 +91,12 @@ def test_with_no_cache_folder_kernels_run_after_one_warning(tmp_path):
     out, told = started(tmp_path, "quarter(1.0)", HOME=str(blocked), XDG_CACHE_HOME=str(blocked)).communicate()
     assert out.split()[-1] == "0.25"
     assert len(told.splitlines()) == 1 and "NUMBA_CACHE_DIR" in told
+
+
+def test_no_kernel_returns_a_named_tuple_which_an_interrupt_would_crash():
+    curve = fastmes.inject(fastmes.simulate(quarters=1), period_d=9, epoch=135, duration_h=3, depth_ppm=900)
+    for preset in ("default", "paper"):
+        fastmes.search(curve, period=(8, 10), preset=preset, significance=True)
+    called = [found.whole for found in gc.get_objects() if type(found) is Kernel and "whole" in vars(found)]
+    returned = [signature.return_type for whole in called for signature in whole.nopython_signatures]
+    assert len(returned) > 30 and not any(isinstance(kind, numba.types.BaseNamedTuple) for kind in returned)

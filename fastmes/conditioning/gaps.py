@@ -64,9 +64,13 @@ class Inpainter(NamedTuple):
     diagonal: np.ndarray  # inverted
 
 
-@kernel
 def inpainter(good: np.ndarray, inverse: np.ndarray) -> Inpainter:
     """`inverse` holds the inverse covariance at lags 0, 1, ..."""
+    return Inpainter(good, *_factored(good, inverse))
+
+
+@kernel
+def _factored(good: np.ndarray, inverse: np.ndarray) -> tuple:
     band, distance, holes = len(inverse) - 1, distance_to(good), np.empty(len(good) + TILE, dtype=np.int64)
     count = 0
     for i in range(len(good)):
@@ -101,7 +105,7 @@ def inpainter(good: np.ndarray, inverse: np.ndarray) -> Inpainter:
             _update_tile(factor, column, tile, block, first[max(tile, block)])
         for j in range(block, min(block + BLOCK, count)):
             diagonal[j] = _finish_column(factor, column, stop[j], block, j, RIDGE * inverse[0])
-    return Inpainter(good, band, two_sided[:-TILE], holes[:count], column, stop, factor, diagonal)
+    return band, two_sided[:-TILE], holes[:count], column, stop, factor, diagonal
 
 
 @inlined

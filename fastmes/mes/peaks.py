@@ -60,9 +60,8 @@ def best_trigger(
     chunks, and gives way to it.
     """
     fold, cadence_d = fold_of(series, grid, config, config.glitches.model), grid.axis.cadence_d
-    peak = (_best_weighed if fold.weighed else _best_plain)(
-        fold, maxima, workspace_for(fold), np.zeros((2, len(maxima.mmes))), over_imes
-    )
+    best_of = _best_weighed if fold.weighed else _best_plain
+    peak = Peak(*best_of(fold, maxima, workspace_for(fold), np.zeros((2, len(maxima.mmes))), over_imes))
     if not peak.n_transits:
         return None
     period_d, epoch = math.exp(peak.number * grid.log_step), grid.axis.middle + peak.phase * cadence_d
@@ -96,7 +95,7 @@ def _highest(bounds: np.ndarray, least: float) -> int:
 
 
 @kernel
-def _best_plain(fold: Fold, maxima: LocalMaxima, workspace: Workspace, room: np.ndarray, over_imes: float) -> Peak:
+def _best_plain(fold: Fold, maxima: LocalMaxima, workspace: Workspace, room: np.ndarray, over_imes: float) -> tuple:
     """Integrate maxima, from the one that could score highest, until none is left that could win."""
     grid, best, bounds = fold.grid, _no_peak(over_imes), room[0]
     for i in range(len(bounds)):
@@ -104,7 +103,7 @@ def _best_plain(fold: Fold, maxima: LocalMaxima, workspace: Workspace, room: np.
     while True:
         top = _highest(bounds, best.imes)
         if top < 0:
-            return best
+            return best[:]
         number, phase, mmes, integral = _integrate(
             fold, maxima.number[top], maxima.phase[top], 0.0, PEAK_SHARE, workspace
         )
@@ -126,7 +125,7 @@ def _best_plain(fold: Fold, maxima: LocalMaxima, workspace: Workspace, room: np.
 
 
 @kernel
-def _best_weighed(fold: Fold, maxima: LocalMaxima, workspace: Workspace, room: np.ndarray, over_imes: float) -> Peak:
+def _best_weighed(fold: Fold, maxima: LocalMaxima, workspace: Workspace, room: np.ndarray, over_imes: float) -> tuple:
     """As `_best_plain`. A maximum is first weighed at its own cell, which makes its bound far tighter."""
     grid, best, bounds = fold.grid, _no_peak(over_imes), room[0]
     lanes, drops = workspace.lanes, room[1]  # a drop is zero until its maximum is weighed
@@ -136,7 +135,7 @@ def _best_weighed(fold: Fold, maxima: LocalMaxima, workspace: Workspace, room: n
     while True:
         top = _highest(bounds, best.imes)
         if top < 0:
-            return best
+            return best[:]
         number, phase = maxima.number[top], maxima.phase[top]
         if not drops[top] and maxima.mmes[top] < np.inf:
             prior = grid.template_prior[prior_row(grid, number)]

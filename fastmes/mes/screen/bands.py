@@ -123,7 +123,7 @@ def screen(band: Band, grid: Grid, settings: Screen) -> Seeds:
     ceilings = ceilings_of(band.scores if band.high_d > CEILINGS_FROM_RATIO * band.low_d else band.scores[:0])
     gaps = NO_GAPS if band.blank is None else Gaps(_filled(band.scores, band.blank), band.blank)
     fold_pools(band.scores, ceilings, gaps, band.unit, band.layout, grid.axis.n_ticks, ranges, band.floor, seeds)
-    return _on_exact_grid(seeds, grid.packed, band.per_snr)
+    return Seeds(*_on_exact_grid(seeds, grid.packed, band.per_snr))
 
 
 def promising(seeds: Seeds, grid: Grid, settings: Screen) -> np.ndarray:
@@ -144,7 +144,7 @@ def _least_promising(band: Band, grid: Grid, settings: Screen) -> float:
 
 
 @kernel
-def _on_exact_grid(seeds: np.ndarray, grid: Packed, per_snr: float) -> Seeds:
+def _on_exact_grid(seeds: np.ndarray, grid: Packed, per_snr: float) -> tuple:
     most = seeds.shape[0] * seeds.shape[1]
     number, phase = np.empty(most, dtype=np.int64), np.empty(most, dtype=np.int64)
     snr, log_prior, leads = np.empty(most), np.empty(most), np.empty(most, dtype=np.bool_)
@@ -160,7 +160,7 @@ def _on_exact_grid(seeds: np.ndarray, grid: Packed, per_snr: float) -> Seeds:
                 snr[count], log_prior[count] = (seed[SCORE] - seed[LOG_PRIOR]) / per_snr, seed[LOG_PRIOR]
                 leads[count] = seed[SCORE] == highest
                 count += 1
-    return Seeds(number[:count], phase[:count], snr[:count], log_prior[:count], leads[:count])
+    return number[:count], phase[:count], snr[:count], log_prior[:count], leads[:count]
 
 
 @kernel
