@@ -98,8 +98,8 @@ class Injector:
         return self._on_time(signal and confirmed(signal, star), planet)
 
     def recover_quickly(self, planet: Planet) -> Trigger | None:
-        """The same, in the noise as it is wherever the planet would not change that."""
-        if not self.is_rigid(planet):
+        """The same, in the noise as it is wherever a strict planet would not change that."""
+        if self.wanders or not self.is_rigid(planet):
             return self.recover(planet)
         star = self.star.plus(planet)
         return self._on_time(self._proposal(star, planet), planet)
