@@ -175,7 +175,7 @@ def fold_cell(
         s, v = row + SCORE * N_ROWS, row + VARIANCE * N_ROWS
         s0 += first_lanes(table, s, shift)
         v0 += first_lanes(table, v, shift)
-        if prior[LANES] > EXCLUDED:  # at short periods the others are too long, and reading them takes most of the time
+        if prior[LANES] > EXCLUDED:  # at short periods the other templates are too long to count
             s1, v1 = s1 + load(table, s + 2 * LANES, LANES), v1 + load(table, v + 2 * LANES, LANES)
         if prior[2 * LANES] > EXCLUDED:
             s2, v2 = s2 + load(table, s + 3 * LANES, LANES), v2 + load(table, v + 3 * LANES, LANES)
