@@ -333,6 +333,9 @@ class Significance(Group):
     injections_per_batch: int = within(16, 1, 10**4)  # between two looks at the odds
     max_scrambles: int = within(40_000, 200, 10**8)  # for one trigger
     max_injections: int = within(400, 10, 10**7)  # for one trigger
+    # If given, a trigger of n transits gets at most this many scrambles over √n, which take as long at any period.
+    effort: float | None = within(None, 100, 1e12)
+    refine_rejected: bool = True  # if not, a trigger that vetting rejects gets one batch of each kind at most
     shortest_piece_d: float = within(5.0, 0.1, 100)  # of the pieces that are shuffled
     longest_piece_d: float = within(50.0, 1, 1000)  # of the same
     tail_share: float = within(0.1, 1e-4, 0.5)  # of the scrambles, to which the tail is fitted

@@ -29,6 +29,8 @@ PRESETS: dict[str, dict[str, Any]] = {
             "decided": 0.01,
             "scrambles_per_batch": 50,
             "injections_per_batch": 8,
+            "effort": 40_000.0,
+            "refine_rejected": False,
         },
     },
     "paper": {"threshold": 55.0},

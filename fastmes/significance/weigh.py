@@ -19,9 +19,8 @@ from fastmes.mes.thresholds import WANDERING_EXCESS, NoiseTail, log_ephemerides
 from fastmes.population.orbits import transit_probability
 from fastmes.population.planet import Planet
 from fastmes.population.reference import POPULATIONS
-from fastmes.settings.config import Significance
 from fastmes.signals.restored import planet_of, removed_planets
-from fastmes.significance.budget import INJECTED, MASKED, UNMASKED, Budget
+from fastmes.significance.budget import INJECTED, MASKED, UNMASKED, Allowance, Budget
 from fastmes.significance.extrapolation import BIN_WIDTH, N_BINS, histogram
 from fastmes.significance.injections import Injector, rate_factor
 from fastmes.significance.odds import N_SUMS, STRONGEST_Y, TRIED, Ceiling, Odds, Tally, entropy_limit, false_alarm, odds
@@ -30,9 +29,6 @@ from fastmes.significance.scrambles import Scrambler
 WIDEST_WINDOW_SHARE = 0.012  # of the period; a whole chunk at a short period would span very different priors
 TEMPLATE_PRIOR_COST = 2.0  # typical CMES less y
 SCRAMBLES_PER_STREAM = 125
-MOST_GROWTH = 8  # of a batch of scrambles, as they go on
-CERTAIN_LOG_ODDS, CERTAIN_SIGMAS = 10.0, 2.0  # if strays alone reach these, injections could add nothing
-MEASURED_LOG_ERROR = 1.0  # a foreground with a greater error rests on one injection at most
 FEW_TRANSITS = 6
 FAP_PERIODS = 2000
 MOST_DETECTED_FAP = 0.01  # shuffled, three deep transits line up again far more often than the stated share
@@ -150,15 +146,15 @@ def weigh_candidates(
             notes.append(f"{name} has no P_planet: with the signals masked, too little data is left to scramble.")
             continue
         tally, found = Tally(*(values[index] for values in state.values())), None
-        while any(batch := _next_batch(tally, found := _odds_so_far(tally, trials), budget, settings)):
+        allowance = Allowance.of(candidate, budget, settings)
+        while any(batch := allowance.next_batch(tally, found := _odds_so_far(tally, trials))):
             stream = partial(budget.stream, result.target, index)
             _scramble(trials, tally, batch, stream)
             _inject(trials, tally, batch[INJECTED], stream)
             if checkpoint is not None:
                 checkpoint({key: values.copy() for key, values in state.items()})
             if progress is not None:
-                stage = f"significance {index + 1} of {count}"
-                progress(stage, *_done_and_most(tally, budget, settings))
+                progress(f"significance {index + 1} of {count}", *allowance.done_and_most(tally))
         assert found is not None
         weighed[index] = _weighed(trials, tally, found)
         if trials.wanders:
@@ -179,44 +175,6 @@ def _odds_so_far(tally: Tally, trials: Trials) -> Odds | None:
         return None
     settings = trials.star.config.significance
     return odds(tally, trials.y, trials.stray_rate, settings.tail_share, trials.ceiling, settings.averaged)
-
-
-def _most(budget: Budget, settings: Significance) -> tuple[int, int]:
-    return budget.scrambles or settings.max_scrambles, budget.injections or settings.max_injections
-
-
-def _done_and_most(tally: Tally, budget: Budget, settings: Significance) -> tuple[int, int]:
-    """Progress, in the smallest batches."""
-    sizes = np.array([2 * settings.scrambles_per_batch, settings.injections_per_batch])
-    done = np.array([tally.scrambles.sum(), tally.sums[TRIED]])
-    return int(np.ceil(done / sizes).sum()), int(np.ceil(np.array(_most(budget, settings)) / sizes).sum())
-
-
-def _next_batch(tally: Tally, found: Odds | None, budget: Budget, settings: Significance) -> list[int]:
-    """How many trials of each kind to run next."""
-    most_scrambles, most_injections = _most(budget, settings)
-    least, tried = settings.scrambles_per_batch, int(tally.sums[TRIED])
-    sizes = [
-        min(least * min(done // least // 2 + 1, MOST_GROWTH), (most_scrambles + 1) // 2 - done)
-        for done in tally.scrambles.sum(axis=1).astype(int).tolist()
-    ]
-    sizes.append(min(settings.injections_per_batch, most_injections - tried))
-    wanted = _wanted(found, tried, settings) if found else (True, True, False)
-    fixed = (budget.scrambles, budget.scrambles, budget.injections)
-    return [max(size, 0) * bool(wants or count) for size, wants, count in zip(sizes, wanted, fixed, strict=True)]
-
-
-def _wanted(found: Odds, injections: int, settings: Significance) -> tuple[bool, bool, bool]:
-    """Whether more trials of each kind would tell anything."""
-    if not injections:
-        return False, False, found.log_odds - CERTAIN_SIGMAS * found.log_odds_error < CERTAIN_LOG_ODDS
-    clear = found.p_planet_err < settings.decided and found.log_foreground_error < MEASURED_LOG_ERROR
-    if clear or found.log_odds_error <= settings.odds_error:
-        return False, False, False
-    share, background = settings.odds_error / np.sqrt(2), float(np.hypot(*found.log_background_errors))
-    # Beside a far greater error, a smaller one is not worth lowering.
-    unmasked, masked = (background > share and error > background / 2 for error in found.log_background_errors)
-    return unmasked, masked, found.log_foreground_error > min(max(share, background / 2), MEASURED_LOG_ERROR / 2)
 
 
 def _scramble(trials: Trials, tally: Tally, counts: Sequence[int], stream: Stream) -> None:

@@ -5,6 +5,7 @@ Jeffreys' prior. Planets cross its edges in radius by their errors, so the rates
 with it. A few triggers say little of a slope, so its prior is centred on that of all three. No bin depends on another.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -74,30 +75,31 @@ def rate_in(box: Box, triggers: Triggers, survey: Survey) -> Rate:
     if seen[1].mean() < LEAST_EXPOSURE:
         return Rate(box, None, 0.0, True, completeness, blind, edges, np.zeros(3))
 
-    flat = [_Shape(own.mean(), shares) for own, shares in zip(seen, triggers.shares(edges).T, strict=True)]
-    if not (fit := _fit(flat, edges, box, triggers)).is_empty:
+    shares, noise = triggers.shares(edges), triggers.noise_beside(edges[0], edges[-1])
+    areas = np.array([part.log_area for part in boxes])
+    fitted = partial(_fit, strengths=triggers.strength[:, None] / areas, noise=noise, inside=shares[:, 1])
+    flat = [_Shape(own.mean(), share) for own, share in zip(seen, shares.T, strict=True)]
+    if not (fit := fitted(flat)).is_empty:
         wide = Box(box.period_d, (edges[0], edges[-1]))
         wide_seen = survey.summed(COUNTED, *wide.centres())[1]
         around = _sloped(wide, wide_seen, fit.chance.sum(axis=1), triggers, np.zeros(2)).slopes
         sloped = [_sloped(*own, triggers, around) for own in zip(boxes, seen, fit.chance.T, strict=True)]
-        fit = _fit(sloped, edges, box, triggers)
+        fit = fitted(sloped)
     # A star's planets transit together, so their number scatters by more than that of lone ones.
     chance = fit.chance[:, 1]
     crowding = 1.0 if fit.is_empty else np.sum(np.bincount(triggers.star, chance) ** 2) / (chance @ chance)
     rate = _widened(np.square(fit.roots.along(1)) / fit.exposures[1], crowding, fit.log_error)
-    densities = fit.rates / [part.log_area for part in boxes]
-    return Rate(box, rate, fit.planets, fit.is_empty, completeness, blind, edges, densities)
+    return Rate(box, rate, fit.planets, fit.is_empty, completeness, blind, edges, fit.rates / areas)
 
 
-def _fit(shapes: list[_Shape], edges_earth: np.ndarray, box: Box, triggers: Triggers) -> _Fit:
-    areas = np.diff(np.log(edges_earth)) * np.diff(np.log(box.period_d))
+def _fit(shapes: list[_Shape], strengths: np.ndarray, noise: np.ndarray, inside: np.ndarray) -> _Fit:
+    """The arrays are by trigger: its strength over each box's area, its `noise_beside`, and its share in the bin."""
     exposures = np.maximum([shape.exposure for shape in shapes], LEAST_NEIGHBOUR * shapes[1].exposure)
-    gains = triggers.strength[:, None] * np.transpose([shape.shares for shape in shapes]) / (areas * exposures)
-    noise = triggers.noise_beside(edges_earth[0], edges_earth[-1])
+    gains = strengths * np.transpose([shape.shares for shape in shapes]) / exposures
     roots, counts, evidence = _counts(gains, noise)
     chance = gains * counts / (noise + gains @ counts + 1e-300)[:, None]
     # Where the survey sees little, the prior favours a high rate. That alone must not make a bin hold a planet.
-    planets = float(min(chance[:, 1].sum(), chance.sum(axis=1) @ triggers.shares(edges_earth)[:, 1]))
+    planets = float(min(chance[:, 1].sum(), chance.sum(axis=1) @ inside))
     is_empty = planets < EMPTY_PLANETS or evidence < EMPTY_EVIDENCE
     return _Fit(roots, exposures, counts / exposures, chance, planets, is_empty, shapes[1].log_error)
 

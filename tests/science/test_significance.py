@@ -16,6 +16,7 @@ from fastmes.mes.peaks import best_trigger
 from fastmes.mes.screen.groups import COMMON_STEP
 from fastmes.population.occurrence import ALL_PERIODS
 from fastmes.population.orbits import transit_probability
+from fastmes.significance.budget import Allowance, Budget
 from fastmes.significance.extrapolation import fit_tail, histogram
 from fastmes.significance.injections import Injector
 from fastmes.significance.odds import N_SUMS, Ceiling, Tally, entropy_limit, log_odds, odds
@@ -194,6 +195,22 @@ def test_the_answer_depends_on_the_seed_but_not_on_threads_or_interruption():
     assert 0 < whole.p_planet < 1
     assert fastmes.add_significance(result, threads=3, resume=states[0]).candidates[0] == whole
     assert fastmes.add_significance(result, seed=1).candidates[0].p_planet != whole.p_planet
+
+
+@pytest.mark.parametrize(
+    ("config", "n_transits", "disposition", "fixed", "most"),
+    [
+        (DEFAULT, 4, "candidate", None, (20_000, 400)),
+        (DEFAULT, 1600, None, None, (1000, 400)),
+        (DEFAULT, 4, "false_alarm", None, (100, 8)),
+        (DEFAULT, 1600, "false_positive", 5000, (5000, 5000)),
+        (PAPER, 1600, "false_alarm", None, (40_000, 400)),
+    ],
+)
+def test_trials_are_limited_by_their_cost_and_their_use(config, n_transits, disposition, fixed, most):
+    candidate = SimpleNamespace(n_transits=n_transits, disposition=disposition)
+    allowance = Allowance.of(candidate, Budget(fixed, fixed, 0), config.significance)
+    assert (allowance.scrambles, allowance.injections) == most
 
 
 def test_a_fixed_budget_is_spent_exactly_and_memory_does_not_grow_with_it():

@@ -10,13 +10,13 @@ from importlib import resources
 import numpy as np
 
 from fastmes.data.lightcurve import KEPLER_CADENCE_D
+from fastmes.io.photometry.fills import is_measured
 from fastmes.io.photometry.product import Product
 from fastmes.io.photometry.time_systems import offset_d
 
 KEPLER_TIMES = "kepler_times.csv"  # written by `python -m bench.across_stars kepler-times`
 WARNING_BITS = 16 | 2048  # a reaction wheel that stood still, and an outlier that the pipeline took out
 REACH_D = 4.5 * KEPLER_CADENCE_D
-MOST_VALUE = 1e18  # any larger is a fill
 JERK_CADENCES, FLANK_CADENCES, JERK_MEDIANS = 3, 15, 7.0  # the last is 8σ for the image, and 5σ for the background
 
 
@@ -43,7 +43,7 @@ def _kepler_times() -> np.ndarray:
 
 def _jerks(time: np.ndarray, series: np.ndarray) -> np.ndarray:
     """The times at which `series`, of shape (axes, times), leaves its course. Short cadence is not looked at."""
-    known = np.all(np.abs(series) < MOST_VALUE, axis=0)
+    known = np.all([is_measured(axis) for axis in series], axis=0)
     if len(time := time[known]) < 2 * FLANK_CADENCES or time[1] - time[0] < KEPLER_CADENCE_D / 2:
         return np.zeros(0)
     taps = np.pad(np.full(JERK_CADENCES, 1 / JERK_CADENCES), (FLANK_CADENCES - JERK_CADENCES) // 2) - 1 / FLANK_CADENCES
