@@ -61,7 +61,7 @@ def show(jobs: Callable[[Path, Path], Iterator[Job]], inputs: dict[str, Path]) -
 def table(workers: int) -> None:
     """One star with a planet and one campaign, each of TESS and of Kepler."""
     warm_up(significance=True)
-    sector, system = min((stars.DATA / "tess" / "hosts").glob("*.fits*")), stars.folder(2854698)
+    sector, system = min((stars.DATA / "formats" / "tess_spoc").iterdir()), stars.folder(2854698)
     for path in (sector, system):
         fastmes.search(path, fpp=True).light_curve()
     show(of_one_star, {"One TESS sector": sector, "Kepler-260": system})
