@@ -110,6 +110,11 @@ class StarContext:
         for name in ("series", "trains") if keep_scores else ("series", "trains", "corrected", "scores"):
             vars(self).pop(name, None)
 
+    def free_noise(self) -> None:
+        """The same, and its measurement of the noise too."""
+        self.free_layout()
+        vars(self).pop("noise", None)
+
     @property
     def observed_d(self) -> float:
         """The days in segments, which leaves out the gaps between them."""

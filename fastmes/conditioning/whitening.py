@@ -13,10 +13,13 @@ from fastmes.conditioning.psd import measure_psd, slicing
 from fastmes.conditioning.segments import Segment
 from fastmes.kernels.fft import fast_size, filtered, series_of, spectrum_of
 from fastmes.kernels.filters import inverse_covariance, whitening_taps, zero_phase_response
+from fastmes.kernels.kept import Kept
 from fastmes.kernels.lazy import lazy
 from fastmes.settings.config import Config, Outliers
 
 WING_CADENCES = 128  # how far the whitening filter reaches
+KEPT_FACTOR_BYTES = 20_000_000  # enough for a quiet star; one with many masks would hold up to ten times as much
+_INPAINTERS = Kept[Inpainter](KEPT_FACTOR_BYTES, lambda gaps: gaps.factor.nbytes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,10 +103,7 @@ class Whitened:
 
     def plus(self, change: np.ndarray) -> "Whitened":
         """The same noise and gaps, with `change` added to the flux."""
-        changed = replace(self, detrended=self.detrended + change)
-        if "_inpainter" in vars(self):
-            vars(changed)["_inpainter"] = self._inpainter
-        return changed
+        return replace(self, detrended=self.detrended + change)
 
     def without_spikes(self, settings: Outliers, among: np.ndarray) -> "Whitened":
         whitened = self
@@ -121,12 +121,10 @@ class Whitened:
     def _spectrum(self) -> np.ndarray:
         return self._inpainted_spectrum(self.detrended) * self.plain_response
 
-    @lazy
-    def _inpainter(self) -> Inpainter:
-        return inpainter(self._padded(self.good), self.inverse)
-
     def _inpainted_spectrum(self, series: np.ndarray) -> np.ndarray:
-        return spectrum_of(inpaint(self._padded(series), self._inpainter))
+        # No two measurements of the noise share one `good`.
+        gaps = _INPAINTERS.of(self.good, lambda: inpainter(self._padded(self.good), self.inverse))
+        return spectrum_of(inpaint(self._padded(series), gaps))
 
     def _padded(self, series: np.ndarray) -> np.ndarray:
         padded = np.zeros(self.size, dtype=series.dtype)

@@ -48,8 +48,8 @@ def confirmed(signal: Signal, residual: StarContext) -> Signal:
     """What the loop makes of one proposal, as far as its score goes."""
     if not (residual.config.signals.settle and _changes_noise(signal, residual)):
         return signal
-    residual.free_layout()
     trial = residual.hiding([*residual.hidden, *signal.hidden]).less(residual.subtracted)
+    residual.free_noise()
     return fitted(trial, signal) or signal
 
 

@@ -104,6 +104,14 @@ class Trials:
         assert self.injector is not None
         return Scrambler.of(self.injector.star, self.grid, self.wanders)
 
+    def make_room_for(self, planets: Sequence[Planet]) -> None:
+        """Free the scramblers' memory for injections. The unmasked one is slower to make, so it stays where it can."""
+        assert self.injector is not None
+        vars(self).pop("masked", None)
+        self.injector.star.free_layout(keep_scores=True)
+        if not all(map(self.injector.is_rigid, planets)):
+            vars(self).pop("unmasked", None)
+
     @cached_property
     def unmasked(self) -> Scrambler:
         """In the noise that the trigger was scored in."""
@@ -179,7 +187,9 @@ def _odds_so_far(tally: Tally, trials: Trials) -> Odds | None:
 
 def _scramble(trials: Trials, tally: Tally, counts: Sequence[int], stream: Stream) -> None:
     """Add so many scrambles of each kind to the tally."""
-    scramblers, done = {UNMASKED: trials.unmasked, MASKED: trials.masked}, tally.scrambles.sum(axis=1).astype(int)
+    kinds = [kind for kind in (UNMASKED, MASKED) if counts[kind]]
+    scramblers = {kind: trials.masked if kind == MASKED else trials.unmasked for kind in kinds}
+    done = tally.scrambles.sum(axis=1).astype(int)
     parts = [(kind, first) for kind in scramblers for first in range(0, counts[kind], SCRAMBLES_PER_STREAM)]
 
     def scramble(part: tuple[int, int]) -> np.ndarray:
@@ -192,9 +202,12 @@ def _scramble(trials: Trials, tally: Tally, counts: Sequence[int], stream: Strea
 
 
 def _inject(trials: Trials, tally: Tally, count: int, stream: Stream) -> None:
+    if not count:
+        return
     injector, tried, snr = trials.injector, int(tally.sums[TRIED]), np.sqrt(trials.injected_y + TEMPLATE_PRIOR_COST)
     assert injector is not None
     draws = [injector.draw(snr, stream(INJECTED, tried + number)) for number in range(count)]
+    trials.make_room_for([draw.planet for draw in draws])
     triggers = trials.star.mapper(lambda draw: injector.recover_quickly(draw.planet) if draw.rate > 0 else None, draws)
     for draw, trigger in zip(draws, triggers, strict=True):
         y = trigger.imes - trials.offset if trigger else None
