@@ -149,13 +149,9 @@ def mixed(workers: int) -> None:
             )
             calibrated(f"Binaries × {factor:g}, as that implies", implied, is_planet, weights, row[1])
         weights = np.append(weight, np.full(len(false), 1 / len(tasks)))
-        calibrated(
-            f"Control: odds / {WRONG_ODDS:g}",
-            expit(logit(reliability) - np.log(WRONG_ODDS)),
-            is_planet,
-            weights,
-            row[1],
-        )
+        for factor in (WRONG_ODDS, 1 / WRONG_ODDS):
+            wrong = expit(logit(reliability) + np.log(factor))
+            calibrated(f"Control: odds × {factor:g}", wrong, is_planet, weights, row[1])
         for axes, name, kind in zip(row, ("fpp", "reliability"), ("are not planets", "are planets"), strict=True):
             axes.plot([0, 1], [0, 1], color="grey", linewidth=1)
             axes.set(xlabel=f"{mission}: {name}", ylabel=f"Share that {kind}", ylim=(-0.05, 1.05))
