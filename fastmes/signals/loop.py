@@ -6,6 +6,7 @@ from itertools import filterfalse
 from typing import NamedTuple
 
 from fastmes.context import StarContext
+from fastmes.signals.pairs import is_pair
 from fastmes.signals.refit import fitted, fitted_together
 from fastmes.signals.relations import Relation, merged, relation
 from fastmes.signals.signal import Signal, hidden_of, planets_of
@@ -59,7 +60,7 @@ def _proposals(
     """What is new. The slower finders wait for the next round if a quicker one has found what distorts the noise."""
     span_d, config, proposals, signals = star.axis.span_d, star.config, list[Signal](), list(known)
     for finder in finders if star.scores else ():
-        for signal in finder(star):
+        for signal in (signal for signal in finder(star) if not is_pair(signal, star)):
             if any(relation(signal, earlier, span_d, config) is Relation.SAME for earlier in tried):
                 signal = replace(signal, provisional=False, tried=True)
             if merged(signals, signal, span_d, config) != signals:

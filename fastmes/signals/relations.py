@@ -37,12 +37,14 @@ def relation(new: Signal, known: Signal, span_d: float, config: Config) -> Relat
         return Relation.SAME if abs(planet.epoch - other.epoch) < other.duration_h / 48 else Relation.INDEPENDENT
     if known.event:
         return Relation.ALIAS if alike and _offset_d(other, planet) < duration_d / 2 else Relation.INDEPENDENT
+    if new.event:
+        return Relation.LEFTOVER if _is_left_by(new, known, depths, config) else Relation.INDEPENDENT
     (shorter, longer), ratio = _by_period(planet, other)
     drift_d = abs(longer.period_d - ratio * shorter.period_d) * span_d / longer.period_d
     in_step = drift_d < settings.drift_durations * min(duration_d, settings.chance_phase * shorter.period_d)
     close = drift_d < settings.wave_period_share * span_d
     overlap = _offset_d(longer, shorter) < duration_d / 2
-    if new.peak is None and not new.event:  # nothing is known of it but its period
+    if new.peak is None:  # nothing is known of it but its period
         return Relation.SAME if ratio == 1 and (in_step or close) else Relation.INDEPENDENT
     if (new.is_wave or known.is_wave) and (_is_tuned(shorter, longer, config) or (in_step and overlap)):
         return Relation.SAME if close or new.imes > known.imes or new.is_wave else Relation.INDEPENDENT
@@ -55,8 +57,7 @@ def relation(new: Signal, known: Signal, span_d: float, config: Config) -> Relat
         return Relation.LEFTOVER
     # What a fit leaves keeps no period of its own.
     has_own_period = alike and not in_step and _is_steady(new, config)
-    beside = depths < settings.leftover_depths and not has_own_period and _lies_beside(new, known, config)
-    return Relation.LEFTOVER if beside else Relation.INDEPENDENT
+    return Relation.LEFTOVER if not has_own_period and _is_left_by(new, known, depths, config) else Relation.INDEPENDENT
 
 
 def merged(signals: Sequence[Signal], new: Signal, span_d: float, config: Config) -> list[Signal]:
@@ -118,10 +119,13 @@ def _is_steady(signal: Signal, config: Config) -> bool:
     return bool(as_deep.sum() >= max(STEADY_TRANSITS, STEADY_SHARE * len(as_deep)))
 
 
-def _lies_beside(new: Signal, known: Signal, config: Config) -> bool:
-    """Whether most of its SNR² is at the known one's dips, and it has no clear transit of its own elsewhere."""
+def _is_left_by(new: Signal, known: Signal, depths: float, config: Config) -> bool:
+    """Whether most of its SNR² is at the known one's dips, and it has no clear transit of its own elsewhere.
+
+    `depths` is its own over the known one's.
+    """
     settings, planet, transits = config.duplicates, new.planet, new.transits
-    if transits is None:
+    if transits is None or depths >= settings.leftover_depths:
         return False
     beside = np.zeros(len(transits.time), dtype=bool)
     for dip in known.dips:

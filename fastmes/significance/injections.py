@@ -21,6 +21,7 @@ from fastmes.population.planet import Planet, depth_of_earth
 from fastmes.population.reference import POPULATIONS
 from fastmes.settings.config import Config
 from fastmes.signals.loop import confirmed
+from fastmes.signals.pairs import is_pair
 from fastmes.signals.signal import Signal
 from fastmes.signals.triggers import signal_of, trigger_near
 
@@ -126,7 +127,8 @@ class Injector:
             signal = (trigger := star.trains.best_near(planet)) and wandering_signal(trigger, star)
             return signal if signal and signal.wanders else None
         trigger = trigger_near(planet, star.series, self.grid, star.config, SEEDS)
-        return trigger and signal_of(trigger, star.series, star)
+        signal = trigger and signal_of(trigger, star.series, star)
+        return None if signal and is_pair(signal, star) else signal
 
     def _snr_of_unit_depth(self, planet: Planet) -> float:
         series = self.star.series

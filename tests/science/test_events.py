@@ -1,6 +1,7 @@
 """Single transits and pairs: whether they are detected, their flags and their periods."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,6 +17,8 @@ from fastmes.report.text import describe
 from fastmes.signals.lone_events import lone_events
 from fastmes.signals.lone_odds import MOST_PAIRS, judged, unlikeness
 from fastmes.signals.lone_periods import allowed_periods, periods_of
+from fastmes.signals.relations import Relation, relation
+from fastmes.signals.signal import Signal
 
 RANGE_D = (30, 40)
 SUN = fastmes.Star(radius=1.0, mass=1.0, radius_err=0.0)
@@ -51,6 +54,22 @@ def test_among_many_like_dips_none_is_detected(year):
     epochs = 140 + 17 * np.arange(20) + rng.uniform(0, 12, 20)
     events = events_in(year, *map(once, [year] * 20, np.geomspace(6, 16, 20), epochs, rng.uniform(6, 14, 20)))
     assert max(one.snr for one in events) > 14 and not any(one.detected for one in events)
+
+
+@pytest.mark.parametrize(("third", "periods_d"), [(0.0, []), (0.3, []), (1.0, [21.0])])
+def test_two_transits_make_a_train_only_if_a_third_is_seen(third, periods_d):
+    curve = white(np.concatenate([start + days(24) for start in (0, 210, 399)]), 300)
+    planet = Planet(ONCE_D, 1410.0, 4.0, 1500.0)
+    later = [replace(planet, epoch=1809.0), replace(planet, epoch=1620.0, depth_ppm=1e-6 + third * 1500)]
+    result = fastmes.search(with_planet(curve, planet, *later), star=SUN)
+    assert [one.period_d for one in result.candidates if one.detected] == pytest.approx(periods_d, rel=1e-3)
+    assert sum(one.detected and bool(one.aliases) for one in result.events) == 2 * (not periods_d)
+
+
+def test_a_transit_on_a_trough_of_the_stars_wave_is_no_harmonic_of_it():
+    wave = Signal(Planet(3.4, 1.0, 5.0, 50.0), is_wave=True)
+    transit = Signal(Planet(ONCE_D, 35.0, 11.0, 4000.0), event=SimpleNamespace())
+    assert relation(transit, wave, 1400.0, DEFAULT) is Relation.INDEPENDENT
 
 
 def test_a_pair_is_detected_where_neither_is_alone(year):

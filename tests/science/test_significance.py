@@ -235,7 +235,7 @@ def test_no_layout_outlives_its_use(monkeypatch):
     monkeypatch.setattr(fastmes.context, "connect", counted)
     curve = with_planet(CURVE, planet_of_snr(CURVE, 60, 5.3, 140.0, 4.0))
     fastmes.search(curve, period=(4, 8), significance=True, scrambles=100, injections=8)
-    assert max(counts) == 3  # the unmasked star, the masked one and an injection
+    assert max(counts) == 2  # the two scramblers, which then make room for the injections
 
 
 def test_the_odds_follow_the_planet_rate():
