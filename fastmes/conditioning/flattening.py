@@ -53,8 +53,9 @@ def _sunken_psd(flux: np.ndarray, seen: np.ndarray, settings: Noise) -> np.ndarr
     flux = (flux - np.median(flux[seen])) * seen
     fine, slices = welch(flux, seen, settings.slice_cadences, settings)
     photons, spectra = np.median(fine[len(fine) // 2 :]), [fine]
-    if (deep := flux < -DEEP_SIGMA * np.sqrt(photons)).any() and 2 * deep.sum() < seen.sum():
-        spectra.append(welch(flux * (distance_to(deep) > EDGE_CADENCES), seen, settings.slice_cadences, settings)[0])
+    deep = flux < -DEEP_SIGMA * np.sqrt(photons)
+    if deep.any() and 2 * (outside := seen & (distance_to(deep) > EDGE_CADENCES)).sum() > seen.sum():
+        spectra.append(welch(flux * outside, outside, settings.slice_cadences, settings)[0])
     sunken = [smooth_part(power, slices)[0] for power in spectra if LEAST_GAIN**2 * power.min() < photons]
     psd = min(sunken, key=np.min, default=None)
     return psd if psd is not None and LEAST_GAIN**2 * psd[: len(psd) // 2].min() < psd[len(psd) // 2 :].min() else None

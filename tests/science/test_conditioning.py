@@ -9,6 +9,7 @@ from scipy.linalg import toeplitz
 
 import fastmes
 from fastmes.conditioning.detrend import trend
+from fastmes.conditioning.flattening import unflattened
 from fastmes.conditioning.gaps import inpaint, inpainter, interpolate
 from fastmes.conditioning.outliers import distance_to, flux_outliers, robust_scatter
 from fastmes.conditioning.psd import measure_psd, smoothed, welch
@@ -159,6 +160,14 @@ def test_the_smooth_psd_is_nearer_to_the_truth_than_its_bins_are_and_keeps_a_lin
     smooth = np.array([smoothed(row, slices) for row in bins])
     assert np.log(smooth / truth)[:, 1:].std() < 0.5 * np.log(bins / truth).std()
     assert smoothed(bins[0] * np.where(np.arange(65) == 30, 40, 1), slices)[30] > 20 * truth[30]
+
+
+def test_a_star_that_spends_weeks_in_its_minima_is_not_taken_for_flattened():
+    rng, time = np.random.default_rng(0), days(90)
+    for _ in range(150):
+        curve = white(time, 150, int(rng.integers(10**6)))
+        wave = rng.uniform(1e-3, 5e-3) * np.sin(2 * np.pi * (time / rng.uniform(20, 70) + rng.random()))
+        assert unflattened(segment_of(replace(curve, flux=curve.flux + wave)), DEFAULT).flattening is None
 
 
 @pytest.mark.parametrize("flattened", [False, True])
