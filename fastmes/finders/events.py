@@ -38,10 +38,7 @@ class LoneEvents:
             return events
         trains = [planet for planet in residual.subtracted if planet.period_d < ONCE_D]
         paired = [event for event in self._detected(residual.less(trains)) if event.partner]
-        return [
-            next((new for new in paired if abs(new.epoch - event.epoch) < event.duration_h / 48), event)
-            for event in events
-        ]
+        return [next((new for new in paired if planet_of(event).spans(new.epoch)), event) for event in events]
 
     def _detected(self, star: StarContext) -> list[Event]:
         return events_of([found for found in judged_events(star) if found.detected], star, self.curve)

@@ -53,6 +53,10 @@ class Planet:
         """A time less the nearest mid-transit time, were there no measured `times`."""
         return time - self.epoch - self.period_d * round((time - self.epoch) / self.period_d)
 
+    def spans(self, time: float) -> bool:
+        """Whether a time lies within the transit at the epoch."""
+        return abs(time - self.epoch) < self.duration_h / 48
+
     def radius_ratio(self, star: Star) -> float:
         area = self.depth_ppm * 1e-6 / depth_per_area(min(self.impact, GRAZING_IMPACT), limb_darkening(star))
         return float(np.sqrt(max(area, 0.0)))

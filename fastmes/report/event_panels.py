@@ -27,7 +27,7 @@ def single_periods(result: Result, events: list[Event]) -> dict[float, Periods]:
         event.epoch: periods_of([one], star)
         for one in lone_events(star)
         for event in wanted
-        if abs(one.planet.epoch - event.epoch) < event.duration_h / 48
+        if planet_of(event).spans(one.planet.epoch)
     }
 
 

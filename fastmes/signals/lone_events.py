@@ -67,7 +67,7 @@ def _with_more(star: StarContext, events: list[Lone], allowed: np.ndarray, least
         first += len(dips)
     for event in sorted(found, key=lambda one: -one.snr):
         # Two dips may be the two ends of one long event.
-        if all(abs(event.planet.epoch - one.planet.epoch) > one.planet.duration_h / 48 for one in events):
+        if not any(one.planet.spans(event.planet.epoch) for one in events):
             inside = np.flatnonzero(event.planet.mask.covers(star.dips["time"], star.axis.cadence_d)).tolist()
             events.append(replace(event, dips=tuple(dict.fromkeys([*event.dips, *inside]))))
     return sorted(events, key=lambda one: -one.snr)

@@ -13,8 +13,8 @@ REST_SNR = (3.5, 5.0)
 def is_pair(signal: Signal, star: StarContext) -> bool:
     """Whether it is two dips that are detected as events, and its other transits are not seen.
 
-    Two in a row stay a train, whose period is then their own. Scrambles need no such test, since they have lost the
-    star's detected events.
+    Two in a row stay a train, whose period is then their own. Scrambles get no such test. They have lost the star's
+    detected events, but for the trigger's own dips in the unmasked ones, which can only raise its background.
     """
     if (transits := signal.transits) is None or len(transits.time) < 3 or not star.config.signals.settle:
         return False
@@ -26,5 +26,4 @@ def is_pair(signal: Signal, star: StarContext) -> bool:
     expected = np.average(transits.depth[two], weights=transits.weight[two]) * np.sqrt(rest.weight.sum())
     if rest.snr >= np.clip(expected / 2, *REST_SNR):
         return False
-    events = (found.event.planet for found in judged_events(star) if found.detected)
-    return any(abs(event.epoch - transits.time[two[1]]) < event.duration_h / 48 for event in events)
+    return any(found.detected and found.event.planet.spans(transits.time[two[1]]) for found in judged_events(star))

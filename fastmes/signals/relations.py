@@ -34,7 +34,7 @@ def relation(new: Signal, known: Signal, span_d: float, config: Config) -> Relat
     duration_d, depths = max(planet.duration_h, other.duration_h) / 24, planet.depth_ppm / max(other.depth_ppm, 1e-9)
     alike = 1 / config.finders.alike_ratio < depths < config.finders.alike_ratio
     if known.event and new.event:
-        return Relation.SAME if abs(planet.epoch - other.epoch) < other.duration_h / 48 else Relation.INDEPENDENT
+        return Relation.SAME if other.spans(planet.epoch) else Relation.INDEPENDENT
     if known.event:
         return Relation.ALIAS if alike and _offset_d(other, planet) < duration_d / 2 else Relation.INDEPENDENT
     if new.event:
