@@ -103,10 +103,11 @@ def recovery(workers: int) -> None:
     by_column = rows.reshape(REPEATS, len(PERIODS_D), len(INJECTED_SNR2), len(COLUMNS)).transpose(3, 1, 0, 2)
     figure, panels = plt.subplots(2, len(COLUMNS), figsize=(11, 6), sharex=True, sharey="row")
     for (title, (config, _)), by_count, (top, bottom) in zip(COLUMNS.items(), by_column, panels.T, strict=True):
-        print(f"{title}, of {REPEATS}: mean of those recovered (share over {config.threshold:g}; lost)")
+        threshold = stars.context(gaussian(16, 0, gaps=False), config).searching((30, 500)).thresholds.at(200)
+        print(f"{title}, of {REPEATS}: mean of those recovered (share over {threshold:.3g}; lost)")
         for count, scores in zip(PERIODS_D, by_count, strict=True):
             lost = np.isnan(scores).sum(axis=0)
-            mean, detected = np.ma.masked_invalid(scores).mean(axis=0), np.mean(scores >= config.threshold, axis=0)
+            mean, detected = np.ma.masked_invalid(scores).mean(axis=0), np.mean(scores >= threshold, axis=0)
             cells = zip(mean.filled(np.nan), detected, lost, strict=True)
             print(f"| {count} |", " | ".join(f"{score:.0f} ({share:.0%}; {n})" for score, share, n in cells), "|")
             top.plot(INJECTED_SNR2, mean, "o-", label=f"{count} transits")
