@@ -4,7 +4,9 @@ import numpy as np
 
 from fastmes.context import StarContext
 from fastmes.signals.lone_odds import judged_events
+from fastmes.signals.refit import fitted
 from fastmes.signals.signal import Signal
+from fastmes.signals.trace import Transits
 
 # Together, the other transits are unseen under the first SNR and seen from the second. Between, half the depth decides.
 REST_SNR = (3.5, 5.0)
@@ -18,12 +20,21 @@ def is_pair(signal: Signal, star: StarContext) -> bool:
     """
     if (transits := signal.transits) is None or len(transits.time) < 3 or not star.config.signals.settle:
         return False
-    snr = transits.depth * np.sqrt(transits.weight)
-    two = np.argsort(snr)[-2:]
-    if snr[two[0]] < star.config.events.faint_snr or np.ptp(transits.number[two]) == 1:
+    two = np.argsort(transits.snrs)[-2:]
+    if transits.snrs[two[0]] < star.config.events.faint_snr or np.ptp(transits.number[two]) == 1:
         return False
+    if _has_more(transits):
+        return False
+    if not any(found.detected and found.event.planet.spans(transits.time[two[1]]) for found in judged_events(star)):
+        return False
+    # Until a transit is hidden, conditioning may cut part of it, as it does beside a gap.
+    again = fitted(star.hiding([*star.hidden, *signal.hidden]).less(star.subtracted), signal)
+    return not (again and again.transits and _has_more(again.transits))
+
+
+def _has_more(transits: Transits) -> bool:
+    """Whether the transits other than the two strongest are seen."""
+    two = np.argsort(transits.snrs)[-2:]
     rest = transits.without(transits.time[two])
     expected = np.average(transits.depth[two], weights=transits.weight[two]) * np.sqrt(rest.weight.sum())
-    if rest.snr >= np.clip(expected / 2, *REST_SNR):
-        return False
-    return any(found.detected and found.event.planet.spans(transits.time[two[1]]) for found in judged_events(star))
+    return bool(rest.snr >= np.clip(expected / 2, *REST_SNR))

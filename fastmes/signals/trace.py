@@ -32,6 +32,10 @@ class Transits:
         return float(self.depth @ self.weight / np.sqrt(self.weight.sum())) if len(self.depth) else 0.0
 
     @property
+    def snrs(self) -> np.ndarray:
+        return self.depth * np.sqrt(self.weight)
+
+    @property
     def depth_squares(self) -> np.ndarray:
         """Each transit's part of the χ² of one depth for all."""
         return (self.depth - np.average(self.depth, weights=self.weight)) ** 2 * self.weight

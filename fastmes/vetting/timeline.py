@@ -18,7 +18,7 @@ def timeline_of(cleared: StarContext, signals: Sequence[Signal]) -> Timeline:
     parts = [(cleared.dips["time"], cleared.dips["snr"])] if cleared.scores else []
     for signal in signals:
         if (transits := signal.transits) and len(transits.time) <= FEW_TRANSITS:
-            parts.append((transits.time, transits.depth * np.sqrt(transits.weight)))
+            parts.append((transits.time, transits.snrs))
     time, snr = np.concatenate([np.zeros((2, 0)), *parts], axis=1)
     strongest = np.argsort(-snr, kind="stable")[: min(np.sum(snr >= cleared.config.flags.shared_snr), MOST_DIPS)]
     spans = np.ravel([segment.time[[0, -1]] for segment in cleared.segments])

@@ -147,6 +147,11 @@ def test_a_real_planet_of_under_half_a_day(data):
     assert verdicts(replace(curve, star=fastmes.Star(radius=0.189, mass=0.158))) == [(0.46, "candidate")]
 
 
+def test_a_transit_that_is_cut_beside_a_gap_still_makes_three(data):
+    curve = fastmes.read(data / "tess" / "hosts" / "TIC88992642.npz")
+    assert verdicts(replace(curve, star=fastmes.Star(radius=2.781, mass=1.191))) == [(10.26, "candidate")]
+
+
 def test_real_transits_among_flares_and_beside_each_other(data):
     flaring = fastmes.search(fastmes.read(data / "field" / "au_mic")).events
     assert [event for event in flaring if event.detected and abs(event.epoch - 1330.39) < 0.05]
