@@ -53,7 +53,9 @@ def test_a_campaign_tests_a_table_and_its_results_read_their_files_again(fastmes
 
 
 def test_fpp_and_new_stars_redo_only_what_depends_on_them(fastmes_command, data, tmp_path):
-    (listed := tmp_path / "list.txt").write_text(f"{data}/kepler/002854698\n{data}/kepler/010797460\n")
+    (listed := tmp_path / "list.txt").write_text(
+        "\n".join(str(data / "kepler" / kic) for kic in ("002854698", "010797460"))
+    )
     (table := tmp_path / "stars.csv").write_text("kepid,radius,mass\n2854698,0.85,0.85\n10797460,1.0,1.0\n")
 
     def run(*more, status=0):

@@ -40,10 +40,6 @@ def faint(quiet):
     return fastmes.search(with_planet(quiet, FAINT), fpp=True)
 
 
-def eclipsed(curve, body, share):
-    return replace(curve, flux=curve.flux * (1 - share * body.dip(curve.time, curve.cadence_d, SUN)))
-
-
 def test_a_planet_is_validated_and_its_scenarios_sum_to_one(result):
     found = result.candidates[0]
     assert tuple(found.scenarios) == SCENARIOS and sum(found.scenarios.values()) == pytest.approx(1)
@@ -65,8 +61,10 @@ def test_it_is_the_same_each_time_and_only_given_when_asked(result):
         (Body(17.7, 135.0, 0.3, 30.0, 0.2, 0.4, 0.3, brightness=0.2), 0.05),  # eccentric
     ],
 )
-def test_a_blended_binary_is_not(quiet, data, body, share):
-    found = fastmes.search(eclipsed(quiet, body, share), fpp=True).candidates[0]
+def test_a_blended_binary_is_not(quiet, body, share, monkeypatch):
+    monkeypatch.setattr("bench.common.population.limb_darkening", lambda star, band: [0.4, 0.26])
+    flux = quiet.flux * (1 - share * body.dip(quiet.time, quiet.cadence_d, SUN))
+    found = fastmes.search(replace(quiet, flux=flux), fpp=True).candidates[0]
     assert found.detected and found.fpp > 0.8 and found.reliability < 0.2
 
 
